@@ -1,0 +1,78 @@
+/*
+ * The ethdev port: its driver's arguments, its queues and mbuf pools, and the steering of each flow
+ * to one core. The port owns the pools. A port_queue belongs to one core; the rest is for the
+ * control thread.
+ */
+#pragma once
+
+#include <stddef.h>
+
+#include "dataplane/net/device.h"
+
+enum port_driver {
+    PORT_DRIVER_PCI,
+    PORT_DRIVER_AF_PACKET,
+    PORT_DRIVER_AF_XDP,
+    PORT_DRIVER_VIRTIO_USER,
+    PORT_DRIVER_VHOST,
+    PORT_DRIVER_MEMIF,
+};
+
+struct port_params {
+    enum port_driver driver;
+    const char *device;
+    unsigned core_count;
+    uint16_t mtu;            /* 0: the interface's own where it has one, or 1500 */
+    bool tagged;             /* frames carry a VLAN tag */
+    bool sleeps;             /* cores will call port_sleep() */
+    uint32_t mbufs_kept_max; /* for each core: how many the network stack may hold */
+};
+
+/* What went wrong and what to do about it, in a sentence or two for the operator. */
+struct port_error {
+    const char *setting; /* the YAML key at fault, or NULL */
+    char text[384];
+};
+
+struct port_plan {
+    uint64_t heap_bytes;   /* pools and rings, from the EAL heap */
+    uint64_t kernel_bytes; /* rings that the kernel keeps for the driver */
+};
+
+/* Needs no EAL, privilege or device. */
+struct port_plan port_plan(const struct port_params *params);
+
+/* What the port asks of the EAL, found out before it starts. */
+struct port_needs {
+    bool hugepages; /* the driver cannot work without */
+    int numa_node;  /* the device's, or -1 */
+    unsigned argument_count;
+    char arguments[8][128];
+};
+
+/* Checks the device and our privileges, so that the EAL never has to fail. Changes nothing. */
+bool port_preflight(const struct port_params *params, struct port_needs *needs,
+                    struct port_error *error);
+
+/* Probes, configures and starts the device. Returns NULL with the error. */
+struct port *port_open(const struct port_params *params, struct port_error *error);
+/* Once no core uses it, and every mbuf is back. */
+void port_close(struct port *port);
+
+/* Follows the link and recovers from a device reset. Call it every 100 ms or so. */
+void port_maintain(struct port *port);
+
+/* Any thread. The generation goes up each time the link comes up. */
+bool port_link_is_up(const struct port *port);
+uint32_t port_link_generation(const struct port *port);
+
+struct port_queue *port_queue(struct port *port, unsigned core_index);
+const struct net_device *port_queue_device(const struct port_queue *queue);
+
+/* Frames for this core: all of a TCP flow's go to the same one. Call it every turn. */
+unsigned port_receive(struct port_queue *queue, struct rte_mbuf **frames, unsigned capacity);
+
+/* Gives up the CPU until a frame may have come, port_wake() is called, or the time has passed. */
+void port_sleep(struct port_queue *queue, uint32_t timeout_us);
+/* Any thread. Costs a system call only if the core is asleep. */
+void port_wake(struct port_queue *queue);

@@ -1,0 +1,102 @@
+/*
+ * memcached's protocols, served from byte spans into a sink. Nothing here knows a transport.
+ *
+ * One proto_server holds what all cores share. Each serving thread has one proto_engine, which only
+ * it may use. A session is one client's place in its stream; the transport owns its memory.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "dataplane/span.h"
+#include "slab/store.h"
+
+/* Where replies go. The engine writes at `cursor`, up to `end`; both may start out NULL. */
+struct proto_sink {
+    char *cursor;
+    char *end;
+    /*
+     * Called when cursor == end and there is more to write: takes what was written and offers at
+     * least one byte of new room. It may refuse at any byte; the session then keeps its place.
+     */
+    bool (*extend)(struct proto_sink *sink);
+};
+
+/* Room for a session. It is one cache line, so that a transport can keep it by its own state. */
+struct proto_session {
+    _Alignas(8) unsigned char opaque[64];
+};
+
+enum proto_status {
+    PROTO_DONE,    /* all input is consumed, and every reply so far is in the sink */
+    PROTO_BLOCKED, /* the sink refused: serve the session again once it has room */
+    PROTO_YIELDED, /* it has had its share of this turn: serve it again soon */
+    PROTO_CLOSE,   /* send what is in the sink, then hang up */
+};
+
+struct proto_job {
+    struct proto_session *session;
+    struct proto_sink *sink;
+    const struct span *input; /* valid only during the call; may be none, to resume a reply */
+    uint32_t input_count;
+    uint32_t consumed;        /* out, in bytes; the transport offers the rest again next time */
+    enum proto_status status; /* out */
+};
+
+enum proto_dialect {
+    PROTO_DIALECT_AUTO,
+    PROTO_DIALECT_TEXT,
+    PROTO_DIALECT_BINARY,
+};
+
+struct proto_params {
+    unsigned engine_count;
+    uint32_t sessions_max; /* open at once, on all engines together */
+    enum proto_dialect dialect;
+    const struct logins *logins; /* or NULL: no login is needed */
+    bool shutdown_enabled;
+    bool flush_enabled;
+    bool dump_enabled;
+    bool cas_enabled;
+    struct stats *stats; /* answers `stats` and its sections */
+};
+
+/* The most memory that a server and its engines use. Needs no EAL. */
+uint64_t proto_plan_bytes(const struct proto_params *params);
+
+/* Control thread. Engine N uses the store's core N. NULL when out of memory. */
+struct proto_server *proto_server_create(const struct proto_params *params, struct store *store);
+void proto_server_destroy(struct proto_server *server);
+struct proto_engine *proto_engine(struct proto_server *server, unsigned index);
+
+/* Any thread: whether a client has sent `shutdown`. */
+bool proto_shutdown_requested(const struct proto_server *server);
+
+/* A turn of the engine is a turn of its store core. Every call below belongs inside one. */
+void proto_enter(struct proto_engine *engine, struct store_time now);
+void proto_leave(struct proto_engine *engine);
+
+/*
+ * Opens a stream's session, unless sessions_max are open. Then it counts the refusal and returns
+ * false, and the transport sends PROTO_REFUSAL and hangs up.
+ */
+#define PROTO_REFUSAL "ERROR Too many open connections\r\n"
+bool proto_session_open(struct proto_engine *engine, struct proto_session *session);
+void proto_session_close(struct proto_engine *engine, struct proto_session *session);
+
+/* A session for one datagram, which is no connection. It is closed in the same way. */
+void proto_session_open_datagram(struct proto_engine *engine, struct proto_session *session);
+
+/*
+ * Whether the session has stopped half-way through a command or a reply and so holds shared memory.
+ * Transports end such a session when it stays that way too long.
+ */
+bool proto_session_holds_memory(const struct proto_session *session);
+
+/*
+ * Serves a burst, in which each session appears once: parses every job, looks all keys up together,
+ * then executes. Each job's commands run in order.
+ */
+void proto_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count);

@@ -1,0 +1,52 @@
+/*
+ * `stats` and its sections, as names and values, whatever protocol or page shows them.
+ *
+ * A section is listed in groups, so that a long one streams. Figures that must agree with each
+ * other are in one group. Listing only reads counters: any thread may do it, and it never blocks.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "dataplane/span.h"
+
+#define STATS_GROUP_LINES_MAX 24
+#define STATS_GROUP_BYTES_MAX 1024 /* names and values together */
+
+struct stats;
+
+struct stats_writer {
+    void (*line)(struct stats_writer *writer, struct span name, struct span value);
+};
+
+struct stats_cursor {
+    uint16_t section;
+    uint16_t provider;
+    uint64_t position;
+};
+
+/* The general section has the empty name. False if there is no such section. */
+bool stats_open(const struct stats *stats, struct span section, struct stats_cursor *cursor);
+
+/* Writes the next group, which may be empty. False, with nothing written, at the end. */
+bool stats_next(struct stats *stats, struct stats_cursor *cursor, struct stats_writer *writer);
+
+/* `stats reset`. Any serving thread. */
+void stats_reset(struct stats *stats);
+
+/* Lines that come from outside the protocol: settings, connections, the network's counters. */
+struct stats_provider {
+    const char *section;
+    /* As stats_next(); the position starts at 0 and is the provider's own. */
+    bool (*next)(void *context, uint64_t *position, struct stats_writer *writer);
+    void *context;
+};
+
+/* Control thread, before any core serves. */
+struct stats *stats_create(void);
+void stats_destroy(struct stats *stats);
+void stats_add_provider(struct stats *stats, struct stats_provider provider);
+
+void stats_write_number(struct stats_writer *writer, const char *name, uint64_t value);
+void stats_write_text(struct stats_writer *writer, const char *name, const char *value);

@@ -1,0 +1,97 @@
+/*
+ * A server's TCP. Each core has one tcp_stack, which owns its connections and their buffers, and
+ * which only that core may use.
+ *
+ * A turn is: tcp_begin_turn(), tcp_input(), the application's work on the connections that
+ * tcp_poll() names, then tcp_end_turn(). Input is read where it arrived, in the received frames;
+ * only what is still unread at the end of the turn is copied.
+ */
+#pragma once
+
+#include "dataplane/net/net.h"
+#include "dataplane/span.h"
+
+/* Each connection has this much room for the application, which is prefetched with it. */
+#define TCP_USER_BYTES 96
+
+struct tcp_params {
+    uint16_t port;                 /* 0: every SYN is reset */
+    uint32_t connections_max;      /* on this core */
+    uint32_t half_open_max;        /* beyond it, SYN cookies */
+    uint32_t send_buffer_bytes;    /* for each connection */
+    uint32_t receive_buffer_bytes; /* for each connection */
+    uint32_t mbufs_max;            /* held by all connections of this core together */
+    uint32_t keepalive_seconds;    /* of silence before the first probe */
+    uint8_t secret[16];            /* random, and the same on every core */
+};
+
+enum tcp_event {
+    TCP_EVENT_OPENED = 1 << 0,   /* the first event of every connection */
+    TCP_EVENT_READABLE = 1 << 1, /* new input, or its end */
+    TCP_EVENT_WRITABLE = 1 << 2, /* room, after tcp_write_begin() refused; or tcp_wake() */
+    TCP_EVENT_ALARM = 1 << 3,    /* see tcp_set_alarm() */
+    TCP_EVENT_BROKEN = 1 << 4,   /* reset or timed out; the application must tcp_close() it */
+};
+
+struct tcp_ready {
+    struct tcp_connection *connection;
+    unsigned events;
+};
+
+/* Control thread. The plan leaves out mbufs, and needs no EAL. NULL when out of memory. */
+uint64_t tcp_plan_bytes(const struct tcp_params *params);
+struct tcp_stack *tcp_create(const struct tcp_params *params, struct net_core *net);
+void tcp_destroy(struct tcp_stack *stack);
+
+/* Sets the time and runs a bounded number of the timers that are due. */
+void tcp_begin_turn(struct tcp_stack *stack, uint64_t now_us);
+void tcp_input(struct tcp_stack *stack, const struct net_packet *packets, unsigned count);
+/* Takes connections that have events, oldest first, each once. The rest wait for the next call. */
+unsigned tcp_poll(struct tcp_stack *stack, struct tcp_ready *ready, unsigned capacity);
+/* Keeps unread input, and sends what was written and the ACKs that did not ride on it. */
+void tcp_end_turn(struct tcp_stack *stack);
+
+/* When the next turn is needed if no packet comes: 0 for at once, UINT64_MAX for never. */
+uint64_t tcp_next_deadline_us(const struct tcp_stack *stack);
+
+void *tcp_user(struct tcp_connection *connection);
+
+/* Unread input, in order. The spans are valid until it is consumed or the turn ends. */
+unsigned tcp_peek(const struct tcp_stack *stack, const struct tcp_connection *connection,
+                  struct span *spans, unsigned capacity);
+/* Returns how many bytes are still unread. */
+uint32_t tcp_consume(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length);
+/* The peer has closed its side, and all that it sent has been consumed. */
+bool tcp_input_ended(const struct tcp_connection *connection);
+
+/*
+ * Offers room in the mbuf that will go on the wire: returns where, and sets how much. NULL when the
+ * connection or the core has no buffer to spare; TCP_EVENT_WRITABLE follows. Several connections
+ * may have room open at once. Each offer is ended in the same turn, with the bytes written, or 0.
+ */
+char *tcp_write_begin(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room);
+void tcp_write_end(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length);
+
+/* Asks for TCP_EVENT_WRITABLE from a later tcp_poll(), to go on with unfinished work. */
+void tcp_wake(struct tcp_stack *stack, struct tcp_connection *connection);
+
+/* Asks for TCP_EVENT_ALARM at about that time, in place of any earlier request. 0 cancels. */
+void tcp_set_alarm(struct tcp_stack *stack, struct tcp_connection *connection, uint64_t when_us);
+
+/*
+ * Both end the application's hold on the connection, which gets no more events. Close sends what
+ * was written and then a FIN, and discards further input; abort sends a reset.
+ */
+void tcp_close(struct tcp_stack *stack, struct tcp_connection *connection);
+void tcp_abort(struct tcp_stack *stack, struct tcp_connection *connection);
+
+/* Visits every connection that the application holds; the visitor may close or abort it. */
+void tcp_each(struct tcp_stack *stack,
+              void (*visit)(void *context, struct tcp_connection *connection), void *context);
+
+struct tcp_peer {
+    struct net_address address;
+    uint16_t port; /* host order */
+};
+
+struct tcp_peer tcp_peer(const struct tcp_connection *connection);

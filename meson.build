@@ -1,0 +1,37 @@
+project('slabwire', 'c',
+        version: '1.0.0',
+        license: 'BSD-3-Clause',
+        meson_version: '>= 1.0',
+        default_options: ['c_std=gnu11', 'warning_level=2', 'optimization=3', 'debug=true',
+                          'b_lto=true'])
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+    '-D_GNU_SOURCE',
+    '-DALLOW_EXPERIMENTAL_API',
+    # Packet headers and items are read through overlaid structs.
+    '-fno-strict-aliasing',
+    cc.get_supported_arguments('-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes',
+                               '-Wformat=2', '-Wno-format-nonliteral', '-Wvla',
+                               '-Wno-address-of-packed-member'),
+    language: 'c')
+if get_option('fuzz')
+    add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+endif
+
+root = include_directories('.')
+dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+libevent = dependency('libevent')
+libm = cc.find_library('m')
+libsodium = dependency('libsodium')
+libsystemd = dependency('libsystemd')
+libxxhash = dependency('libxxhash')
+libyaml = dependency('yaml-0.1')
+threads = dependency('threads')
+
+subdir('config')
+subdir('slab')
+subdir('dataplane')
+subdir('app')
+subdir('deploy')
+subdir('tests')

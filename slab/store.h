@@ -1,0 +1,88 @@
+/*
+ * The item store as a whole: its plan, its life, and the work that may block.
+ *
+ * The store owns the arena and the index. Everything here is for the control thread, unless it says
+ * otherwise; none of it takes a lock that a serving core could wait for. Requests go through
+ * slab/core.h.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define STORE_CLASSES_MAX 63 /* numbered from 1, as memcached's tools expect */
+#define STORE_KEY_MAX 250
+
+enum store_eviction {
+    STORE_EVICTION_SEGMENTED_LRU,
+    STORE_EVICTION_LRU,
+    STORE_EVICTION_NONE,
+};
+
+enum store_hugepages {
+    STORE_HUGEPAGES_AUTO,
+    STORE_HUGEPAGES_REQUIRED,
+    STORE_HUGEPAGES_OFF,
+};
+
+/* Lifetimes run on the steady clock. The wall clock only translates dates. */
+struct store_time {
+    uint64_t steady_ms; /* never steps; any origin */
+    uint64_t wall_ms;   /* since 1970 */
+};
+
+struct store_params {
+    uint64_t memory_bytes;
+    uint32_t page_bytes;
+    double growth_factor;
+    uint32_t min_chunk_bytes;
+    uint32_t max_chunk_bytes;
+    uint32_t max_item_bytes;
+    const uint32_t *chunk_sizes; /* if any, these are the classes, in place of the factor's */
+    unsigned chunk_size_count;
+    enum store_eviction eviction;
+    enum store_hugepages hugepages;
+    const char *state_file; /* or NULL */
+    int numa_node;          /* or -1 */
+    unsigned core_count;    /* how many threads serve requests */
+    uint64_t secret[4];     /* random; keys the digest */
+};
+
+struct store_plan {
+    unsigned class_count;
+    struct {
+        uint32_t chunk_bytes;
+        uint32_t chunks_per_page;
+    } classes[STORE_CLASSES_MAX + 1]; /* by class number */
+    uint64_t arena_bytes;             /* slab pages, in a mapping of their own */
+    uint64_t index_bytes;             /* at its largest: the arena full of the smallest items */
+    uint64_t overhead_bytes;          /* page table, counters and the like */
+    uint64_t heap_bytes;              /* how much of the last two comes from the EAL heap */
+};
+
+/* What went wrong and what to do about it, in a sentence or two for the operator. */
+struct store_message {
+    const char *setting; /* the YAML key at fault, or NULL */
+    char text[384];
+};
+
+/* Needs no EAL and no privilege. */
+bool store_plan(const struct store_params *params, struct store_plan *plan,
+                struct store_message *error);
+
+/* Needs the EAL. Returns NULL with the error. */
+struct store *store_create(const struct store_params *params, struct store_time now,
+                           struct store_message *error);
+
+/* What the operator should hear of (ordinary pages, a state file not used), once each. */
+bool store_next_warning(struct store *store, struct store_message *warning);
+
+/* Does what may block or allocate, such as making index tables. Call it every 10 ms or so. */
+void store_maintain(struct store *store);
+
+/* Once no core serves any more. Seals the state file, if there is one; false if that failed. */
+bool store_destroy(struct store *store, struct store_time now, struct store_message *error);
+
+/* The handle through which serving thread `index` reaches the store. */
+struct store_core *store_core(struct store *store, unsigned index);

@@ -1,0 +1,13 @@
+# Every program that needs mbufs or an rte_hash but no port starts the EAL the same way.
+test_eal = declare_dependency(sources: files('unit/eal.c'), include_directories: root,
+                              dependencies: dpdk)
+
+if get_option('tests') or get_option('fuzz')
+    cmocka = dependency('cmocka')
+    subdir('unit')
+    subdir('sim')
+    subdir('fuzz')
+endif
+if get_option('bench')
+    subdir('bench')
+endif
