@@ -1,0 +1,77 @@
+/*
+ * The store's figures. Any thread may read them at any time: nothing here locks, allocates or walks
+ * the items. While cores write, a figure may be a few operations behind.
+ */
+#pragma once
+
+#include "slab/counters.h"
+#include "slab/store.h"
+
+#define STORE_FIELD(name, help) uint64_t name;
+
+struct store_class_counters {
+    STORE_CLASS_COUNTERS(STORE_FIELD)
+};
+
+struct store_counters {
+    STORE_COUNTERS(STORE_FIELD)
+};
+
+struct store_gauges {
+    STORE_GAUGES(STORE_FIELD)
+};
+
+struct store_totals {
+    struct store_class_counters classes; /* summed; `evicted` is the `evictions` of `stats` */
+    struct store_counters counters;
+    struct store_gauges gauges;
+};
+
+/*
+ * In every snapshot: used_chunks + free_chunks = total_chunks = total_pages * chunks_per_page,
+ * free_chunks_end <= free_chunks, and mem_requested <= used_chunks * chunk_size.
+ */
+struct store_class_stats {
+    uint32_t chunk_size;
+    uint32_t chunks_per_page;
+    uint64_t total_pages;
+    uint64_t total_chunks;
+    uint64_t used_chunks;
+    uint64_t free_chunks;
+    uint64_t free_chunks_end; /* those of the newest page that were never handed out */
+    uint64_t mem_requested;
+    uint64_t number;           /* items; a chained item counts in the last class */
+    uint64_t number_probation; /* how many of them have yet to earn their place */
+    uint32_t age;              /* seconds since the next item to be evicted was used */
+    uint32_t evicted_time;     /* how long the last evicted item had been idle, in seconds */
+    struct store_class_counters counters;
+};
+
+void store_read_totals(const struct store *store, struct store_totals *totals);
+
+/* Classes are numbered from 1 to this. */
+unsigned store_class_count(const struct store *store);
+void store_read_class(const struct store *store, unsigned class_id,
+                      struct store_class_stats *stats);
+
+/* As given to store_create(), but without the secret, the chunk sizes and the state file. */
+const struct store_params *store_settings(const struct store *store);
+
+/*
+ * The histogram of item sizes. An item's size is its header, key and value: the smallest chunk that
+ * would hold it. Steps are 8 bytes up to STORE_SIZES_FINE_BYTES, 32 bytes up to 2 MiB, and 256 KiB
+ * above that.
+ */
+#define STORE_SIZES_FINE_BYTES 16384
+
+struct store_size_count {
+    uint32_t bytes; /* the upper end of the step */
+    uint64_t count;
+};
+
+/*
+ * The first step above `above_bytes` that holds any item; false if there is none. Start from 0 and
+ * pass each answer's `bytes` to the next call. `step_bytes` is 32 for `stats sizes`, or 8.
+ */
+bool store_next_size(const struct store *store, uint32_t step_bytes, uint32_t above_bytes,
+                     struct store_size_count *size);
