@@ -1,0 +1,83 @@
+/*
+ * What the protocol engines count, under memcached's names.
+ *
+ * Each engine writes its own counters; any thread may sum them. Nothing is counted twice: a total
+ * such as cmd_get is derived from its parts, so the identities hold in every sum.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#include "dataplane/counter.h"
+#include "slab/store.h"
+
+/* What `stats` calls the version. Clients parse it as three numbers and choose features by it. */
+#define PROTO_VERSION "1.6.18"
+
+#define PROTO_COUNTERS(X)                                                             \
+    X(bytes_read, "Bytes of requests consumed")                                       \
+    X(bytes_written, "Bytes of replies written")                                      \
+    X(get_misses, "Keys asked for and not found")                                     \
+    X(cmd_meta, "Meta commands")                                                      \
+    X(cmd_flush, "Flush commands")                                                    \
+    X(delete_misses, "Deletes of a missing key")                                      \
+    X(incr_misses, "Increments of a missing key")                                     \
+    X(decr_misses, "Decrements of a missing key")                                     \
+    X(cas_misses, "Compare-and-swaps of a missing key")                               \
+    X(touch_misses, "Touches of a missing key")                                       \
+    X(store_too_large, "Stores refused because the item was too large")               \
+    X(store_no_memory, "Stores refused for lack of memory")                           \
+    X(auth_cmds, "Login attempts")                                                    \
+    X(auth_errors, "Login attempts that failed")                                      \
+    X(total_connections, "Connections accepted")                                      \
+    X(rejected_connections, "Connections refused at the connection limit")            \
+    X(conn_yields, "Times that a connection had had its share of a turn")             \
+    X(malformed_requests, "Requests that were answered with an error for their form") \
+    X(lines_too_long, "Connections closed because a command line had no end")         \
+    X(datagrams_refused, "Datagrams refused because logins are required")
+
+/* For each slab class. */
+#define PROTO_CLASS_COUNTERS(X)                                     \
+    X(get_hits, "Keys asked for and found")                         \
+    X(cmd_set, "Storage commands")                                  \
+    X(delete_hits, "Deletes that removed an item")                  \
+    X(incr_hits, "Increments that succeeded")                       \
+    X(decr_hits, "Decrements that succeeded")                       \
+    X(cas_hits, "Compare-and-swaps that succeeded")                 \
+    X(cas_badval, "Compare-and-swaps that found another cas value") \
+    X(touch_hits, "Touches that found their item")
+
+#define PROTO_DERIVED_COUNTERS(X) \
+    X(cmd_get, "Keys asked for")  \
+    X(cmd_touch, "Keys touched")
+
+#define PROTO_GAUGES(X)                               \
+    X(curr_connections, "Open connections")           \
+    X(max_connections, "Connections allowed at once") \
+    X(read_buf_count, "Buffers in use for an unfinished command or reply")
+
+struct proto_counters {
+    PROTO_COUNTERS(COUNTER_FIELD)
+};
+
+struct proto_class_counters {
+    PROTO_CLASS_COUNTERS(COUNTER_FIELD)
+};
+
+/* The sum over all engines and classes. */
+struct proto_totals {
+    PROTO_COUNTERS(COUNTER_FIELD)
+    PROTO_CLASS_COUNTERS(COUNTER_FIELD)
+    PROTO_DERIVED_COUNTERS(COUNTER_FIELD)
+    PROTO_GAUGES(COUNTER_FIELD)
+};
+
+struct proto_server;
+
+/* Any thread. */
+void proto_read_totals(const struct proto_server *server, struct proto_totals *totals);
+void proto_read_class(const struct proto_server *server, unsigned class_id,
+                      struct proto_class_counters *sum);
+
+/* Any thread: the level that `verbosity` last set, or -1 if no client has. */
+int proto_verbosity(const struct proto_server *server);
