@@ -9,11 +9,14 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "dataplane/proto/hotkeys.h"
 #include "dataplane/span.h"
+#include "slab/store.h"
 
 #define STATS_GROUP_LINES_MAX 24
 #define STATS_GROUP_BYTES_MAX 1024 /* names and values together */
 
+struct proto_server;
 struct stats;
 
 struct stats_writer {
@@ -29,7 +32,10 @@ struct stats_cursor {
 /* The general section has the empty name. False if there is no such section. */
 bool stats_open(const struct stats *stats, struct span section, struct stats_cursor *cursor);
 
-/* Writes the next group, which may be empty. False, with nothing written, at the end. */
+/*
+ * Writes the next group, which may be empty. False, with nothing written, at the end. A call does
+ * some microseconds of work even for an empty group, so a serving core yields after a few.
+ */
 bool stats_next(struct stats *stats, struct stats_cursor *cursor, struct stats_writer *writer);
 
 /* `stats reset`. Any serving thread. */
@@ -47,6 +53,24 @@ struct stats_provider {
 struct stats *stats_create(void);
 void stats_destroy(struct stats *stats);
 void stats_add_provider(struct stats *stats, struct stats_provider provider);
+struct hotkeys_hook stats_hotkeys_hook(struct stats *stats); /* one for each engine */
+
+/* What the built-in sections read. Until it is attached, they are empty. */
+struct stats_sources {
+    struct store *store;
+    struct proto_server *server;
+    unsigned engine_count;
+    uint32_t connections_max;
+    bool keys_hidden; /* -X: hot keys are neither collected nor shown */
+};
+
+void stats_attach(struct stats *stats, const struct stats_sources *sources, struct store_time now);
+
+/* Control thread, every 10 ms or so: does for the listings what a serving core must not. */
+void stats_publish(struct stats *stats, struct store_time now);
+
+/* The most memory that all this uses. */
+uint64_t stats_plan_bytes(unsigned engine_count);
 
 void stats_write_number(struct stats_writer *writer, const char *name, uint64_t value);
 void stats_write_text(struct stats_writer *writer, const char *name, const char *value);

@@ -1,0 +1,51 @@
+/*
+ * Which keys are asked for most. Serving cores sample their gets into a queue each; the control
+ * thread feeds the samples to one sketch of fixed size, which forgets old traffic.
+ *
+ * `struct hotkeys` owns the queues and the sketch. A hook belongs to one serving thread; every
+ * other call is for the control thread.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define HOTKEYS_KEY_MAX 250
+#define HOTKEYS_TOP_MAX 20
+
+struct hotkeys;
+
+/* Kept by the serving thread among its hot state. A zeroed hook samples nothing. */
+struct hotkeys_hook {
+    uint32_t countdown;
+    struct hotkeys_sampler *sampler;
+};
+
+void hotkeys_sample(struct hotkeys_hook *hook, const char *key, uint32_t length);
+
+/* Call it for each key that is read, hit or miss. */
+static inline void hotkeys_note(struct hotkeys_hook *hook, const char *key, uint32_t length)
+{
+    if (__builtin_expect(hook->countdown-- == 0, 0))
+        hotkeys_sample(hook, key, length);
+}
+
+struct hotkey {
+    double per_second;
+    uint32_t length;
+    char key[HOTKEYS_KEY_MAX];
+};
+
+/* NULL when out of memory. */
+struct hotkeys *hotkeys_create(void);
+void hotkeys_destroy(struct hotkeys *hotkeys);
+uint64_t hotkeys_plan_bytes(unsigned hook_count);
+
+/* A hook for one more serving thread; a zeroed one when out of memory. */
+struct hotkeys_hook hotkeys_add_hook(struct hotkeys *hotkeys);
+
+/* Takes in the waiting samples. Call it every 10 ms or so. */
+void hotkeys_collect(struct hotkeys *hotkeys, uint64_t now_ms);
+
+/* Hottest first. Returns how many. */
+unsigned hotkeys_top(const struct hotkeys *hotkeys, struct hotkey top[HOTKEYS_TOP_MAX]);
