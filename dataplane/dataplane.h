@@ -4,23 +4,8 @@
  */
 #pragma once
 
-#include "dataplane/net/net.h"
 #include "dataplane/port/port.h"
-#include "dataplane/proto/proto.h"
-#include "dataplane/tcp/tcp.h"
-
-/* Work that the first core does for somebody else, so that they need not touch the store. */
-struct dataplane_guest {
-    /* Called every turn, inside the engine's turn. Must not block. True if it did any work. */
-    bool (*serve)(void *context, struct proto_engine *engine);
-    void *context;
-};
-
-struct service_params {
-    uint32_t udp_reply_max_bytes;
-    uint32_t stall_seconds; /* a connection may hold memory without progress; see proto.h */
-    uint32_t idle_seconds;  /* a connection may stay silent; 0: for ever */
-};
+#include "dataplane/worker.h"
 
 struct dataplane_params {
     unsigned core_count;
@@ -33,6 +18,9 @@ struct dataplane_params {
 
 /* What the workers use beside the port, the store and the protocol. Needs no EAL. */
 uint64_t dataplane_plan_bytes(const struct dataplane_params *params);
+
+/* For port_params.mbufs_kept_max. */
+uint32_t dataplane_mbufs_kept_max(const struct dataplane_params *params);
 
 /* Worker N uses queue N, engine N and store core N. NULL when out of memory. */
 struct dataplane *dataplane_create(const struct dataplane_params *params, struct port *port,
@@ -50,3 +38,7 @@ void dataplane_wake_guest(struct dataplane *dataplane);
 
 /* Any thread: how long ago the slowest core last began a turn. */
 uint64_t dataplane_silence_us(const struct dataplane *dataplane);
+
+/* Any thread, to read a worker's counters. */
+unsigned dataplane_core_count(const struct dataplane *dataplane);
+struct worker *dataplane_worker(const struct dataplane *dataplane, unsigned index);

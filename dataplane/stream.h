@@ -1,0 +1,41 @@
+/*
+ * Serves memcached's protocols over TCP: gives each connection a session, hands a burst of them to
+ * the engine, and ends those that stall. Part of one worker, and for its thread only.
+ */
+#pragma once
+
+#include "dataplane/counters.h"
+#include "dataplane/proto/proto.h"
+#include "dataplane/service.h"
+#include "dataplane/tcp/tcp.h"
+
+#define STREAM_SPANS_MAX (4 * NET_BURST_MAX)
+
+/* Lets the engine write straight into a connection's next segment. */
+struct stream_sink {
+    struct proto_sink sink;
+    char *start; /* of the room that is open, or NULL */
+    struct tcp_stack *tcp;
+    struct tcp_connection *connection;
+    uint32_t written;
+};
+
+struct stream_service {
+    struct tcp_stack *tcp;
+    struct proto_engine *engine;
+    struct worker_counters *counters;
+    uint64_t stall_us;
+    uint64_t idle_us;
+    uint64_t now_us;
+    struct proto_job jobs[NET_BURST_MAX];
+    struct stream_sink sinks[NET_BURST_MAX];
+    struct span spans[STREAM_SPANS_MAX];
+};
+
+void stream_service_init(struct stream_service *service, const struct service_params *params,
+                         struct tcp_stack *tcp, struct proto_engine *engine,
+                         struct worker_counters *counters);
+
+/* Both run inside a turn of the stack and of the engine. Returns how many it served. */
+unsigned stream_service_run(struct stream_service *service, uint64_t now_us);
+void stream_service_hang_up(struct stream_service *service);
