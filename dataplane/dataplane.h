@@ -36,9 +36,12 @@ void dataplane_destroy(struct dataplane *dataplane);
 /* Tells the first core that its guest has work. */
 void dataplane_wake_guest(struct dataplane *dataplane);
 
-/* Any thread: how long ago the slowest core last began a turn. */
+/* Any thread: how long ago the slowest core last began a turn, and one core did. */
 uint64_t dataplane_silence_us(const struct dataplane *dataplane);
 
-/* Any thread, to read a worker's counters. */
-unsigned dataplane_core_count(const struct dataplane *dataplane);
+uint64_t dataplane_core_silence_us(const struct dataplane *dataplane, unsigned index);
+
+/* Any thread, to look inside. */
+const struct dataplane_params *dataplane_params(const struct dataplane *dataplane);
+struct capture *dataplane_capture(const struct dataplane *dataplane);
 struct worker *dataplane_worker(const struct dataplane *dataplane, unsigned index);

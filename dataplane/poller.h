@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "dataplane/capture.h"
 #include "dataplane/port/port.h"
 #include "dataplane/worker.h"
 
@@ -22,6 +23,9 @@ struct poller {
     struct worker_counters *counters;
     const struct port *port;
     struct port_queue *queue;
+    struct capture_tap *tap;
+    const struct net_device *link;
+    struct net_device device; /* the link, seen through the tap; the worker sends on it */
     bool may_sleep;
     bool upkeep_waiting;
     uint32_t link_generation;
@@ -36,8 +40,10 @@ struct poller {
     uint64_t heartbeat_us;
 };
 
-void poller_init(struct poller *poller, struct worker *worker, struct port *port, unsigned index,
+/* Then make a worker on poller->device, and give it to the poller. */
+void poller_init(struct poller *poller, struct port *port, unsigned index, struct capture_tap *tap,
                  bool may_sleep);
+void poller_adopt(struct poller *poller, struct worker *worker);
 
 /* An lcore's main function. Returns once poller_stop() is called. */
 int poller_run(void *poller);

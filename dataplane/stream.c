@@ -1,0 +1,240 @@
+#include "dataplane/stream.h"
+
+#include <string.h>
+
+/* Input that a turn leaves unread has to be copied, so a turn goes back to it a few times. */
+#define ROUNDS_MAX 4
+
+/* What must move within the stall timeout. A byte now and then does not keep memory pinned. */
+#define PROGRESS_MIN_BYTES 1024
+
+struct stream {
+    struct proto_session session;
+    uint64_t active_us; /* the last input or output; while `holding`, the last real progress */
+    uint32_t moved;     /* bytes since then, while `holding` */
+    bool holding;       /* the session holds memory, and the alarm is set for a stall */
+    bool open;
+};
+
+_Static_assert(sizeof(struct stream) <= TCP_USER_BYTES, "a stream lives in its connection");
+
+static void sink_flush(struct stream_sink *sink)
+{
+    if (!sink->start)
+        return;
+    uint32_t length = (uint32_t)(sink->sink.cursor - sink->start);
+    tcp_write_end(sink->tcp, sink->connection, length);
+    sink->written += length;
+}
+
+static bool sink_extend(struct proto_sink *base)
+{
+    struct stream_sink *sink = (struct stream_sink *)base;
+    uint32_t room = 0;
+
+    sink_flush(sink);
+    sink->start = tcp_write_begin(sink->tcp, sink->connection, &room);
+    base->cursor = sink->start;
+    base->end = sink->start ? sink->start + room : NULL;
+    return sink->start != NULL;
+}
+
+void stream_service_init(struct stream_service *service, const struct service_params *params,
+                         struct tcp_stack *tcp, struct proto_engine *engine,
+                         struct worker_counters *counters)
+{
+    service->tcp = tcp;
+    service->engine = engine;
+    service->counters = counters;
+    service->stall_us = params->stall_seconds * UINT64_C(1000000);
+    service->idle_us = params->idle_seconds * UINT64_C(1000000);
+    for (unsigned i = 0; i < NET_BURST_MAX; i++) {
+        service->sinks[i] = (struct stream_sink){.sink.extend = sink_extend, .tcp = tcp};
+        service->jobs[i] = (struct proto_job){.sink = &service->sinks[i].sink};
+    }
+}
+
+static void stream_end_session(struct stream_service *service, struct stream *stream)
+{
+    if (stream->open)
+        proto_session_close(service->engine, &stream->session);
+    stream->open = false;
+}
+
+static void stream_close(struct stream_service *service, struct tcp_connection *connection)
+{
+    stream_end_session(service, tcp_user(connection));
+    tcp_close(service->tcp, connection);
+}
+
+static void stream_abort(void *context, struct tcp_connection *connection)
+{
+    struct stream_service *service = context;
+    stream_end_session(service, tcp_user(connection));
+    tcp_abort(service->tcp, connection);
+}
+
+static void stream_refuse(struct stream_service *service, struct tcp_connection *connection)
+{
+    const char *rest = PROTO_REFUSAL;
+    uint32_t left = sizeof(PROTO_REFUSAL) - 1;
+    uint32_t room;
+    char *target;
+
+    while (left > 0 && (target = tcp_write_begin(service->tcp, connection, &room))) {
+        uint32_t length = left < room ? left : room;
+        memcpy(target, rest, length);
+        tcp_write_end(service->tcp, connection, length);
+        rest += length;
+        left -= length;
+    }
+    tcp_close(service->tcp, connection);
+}
+
+/* 0 if the stream may stay as it is for ever. */
+static uint64_t stream_deadline_us(const struct stream_service *service,
+                                   const struct stream *stream)
+{
+    uint64_t patience_us = stream->holding ? service->stall_us : service->idle_us;
+    return patience_us ? stream->active_us + patience_us : 0;
+}
+
+static bool stream_open(struct stream_service *service, struct tcp_connection *connection)
+{
+    struct stream *stream = tcp_user(connection);
+
+    *stream = (struct stream){.active_us = service->now_us};
+    stream->open = proto_session_open(service->engine, &stream->session);
+    if (!stream->open)
+        stream_refuse(service, connection);
+    else if (service->idle_us)
+        tcp_set_alarm(service->tcp, connection, stream_deadline_us(service, stream));
+    return stream->open;
+}
+
+/* Activity does not move the alarm; the alarm finds out that it came too early. */
+static bool stream_survives_alarm(struct stream_service *service, struct tcp_connection *connection)
+{
+    struct stream *stream = tcp_user(connection);
+    uint64_t deadline_us = stream_deadline_us(service, stream);
+
+    if (deadline_us == 0 || service->now_us < deadline_us) {
+        tcp_set_alarm(service->tcp, connection, deadline_us);
+        return true;
+    }
+    if (stream->holding) {
+        counter_add(&service->counters->stalled_connections, 1);
+        stream_abort(service, connection);
+    } else {
+        counter_add(&service->counters->idle_kicks, 1);
+        stream_close(service, connection);
+    }
+    return false;
+}
+
+/* False if the connection is gone. */
+static bool stream_take_events(struct stream_service *service, struct tcp_ready ready)
+{
+    if ((ready.events & TCP_EVENT_OPENED) && !stream_open(service, ready.connection))
+        return false;
+    if (ready.events & TCP_EVENT_BROKEN) {
+        stream_close(service, ready.connection);
+        return false;
+    }
+    return !(ready.events & TCP_EVENT_ALARM) || stream_survives_alarm(service, ready.connection);
+}
+
+static void stream_note_progress(struct stream_service *service, struct tcp_connection *connection,
+                                 uint32_t moved)
+{
+    struct stream *stream = tcp_user(connection);
+    bool holding = proto_session_holds_memory(&stream->session);
+
+    if (holding != stream->holding) {
+        stream->holding = holding;
+        stream->moved = 0;
+        stream->active_us = service->now_us;
+        tcp_set_alarm(service->tcp, connection, stream_deadline_us(service, stream));
+        return;
+    }
+    stream->moved += moved;
+    if (stream->moved >= (holding ? PROGRESS_MIN_BYTES : 1)) {
+        stream->moved = 0;
+        stream->active_us = service->now_us;
+    }
+}
+
+static void stream_finish_job(struct stream_service *service, const struct proto_job *job,
+                              struct stream_sink *sink)
+{
+    struct tcp_connection *connection = sink->connection;
+
+    sink_flush(sink);
+    uint32_t unread = tcp_consume(service->tcp, connection, job->consumed);
+    if (job->status == PROTO_CLOSE || (job->status == PROTO_DONE && tcp_input_ended(connection))) {
+        stream_close(service, connection);
+        return;
+    }
+    if (job->status == PROTO_YIELDED || (job->status == PROTO_DONE && unread > 0))
+        tcp_wake(service->tcp, connection);
+    stream_note_progress(service, connection, job->consumed + sink->written);
+}
+
+static unsigned prepare_jobs(struct stream_service *service, const struct tcp_ready *ready,
+                             unsigned count)
+{
+    unsigned job_count = 0;
+    unsigned span_count = 0;
+
+    for (unsigned i = 0; i < count; i++) {
+        struct tcp_connection *connection = ready[i].connection;
+        if (ready[i].events != TCP_EVENT_READABLE && !stream_take_events(service, ready[i]))
+            continue;
+
+        struct stream_sink *sink = &service->sinks[job_count];
+        sink->sink.cursor = sink->sink.end = sink->start = NULL;
+        sink->connection = connection;
+        sink->written = 0;
+
+        /* Every later connection is left at least one span. */
+        unsigned capacity = STREAM_SPANS_MAX - span_count - (count - 1 - i);
+        struct proto_job *job = &service->jobs[job_count++];
+        job->session = &((struct stream *)tcp_user(connection))->session;
+        job->input = &service->spans[span_count];
+        job->input_count = tcp_peek(service->tcp, connection, &service->spans[span_count],
+                                    capacity < NET_BURST_MAX ? capacity : NET_BURST_MAX);
+        span_count += job->input_count;
+    }
+    return job_count;
+}
+
+unsigned stream_service_run(struct stream_service *service, uint64_t now_us)
+{
+    struct tcp_ready ready[NET_BURST_MAX];
+    unsigned served = 0;
+
+    service->now_us = now_us;
+    for (unsigned round = 0; round < ROUNDS_MAX; round++) {
+        unsigned count = tcp_poll(service->tcp, ready, NET_BURST_MAX);
+        if (count == 0)
+            break;
+        count = prepare_jobs(service, ready, count);
+        proto_serve(service->engine, service->jobs, count);
+        for (unsigned i = 0; i < count; i++)
+            stream_finish_job(service, &service->jobs[i], &service->sinks[i]);
+        served += count;
+    }
+    return served;
+}
+
+void stream_service_hang_up(struct stream_service *service)
+{
+    struct tcp_ready ready[NET_BURST_MAX];
+    unsigned count;
+
+    /* A connection whose first event is still waiting has no stream yet. */
+    while ((count = tcp_poll(service->tcp, ready, NET_BURST_MAX)) > 0)
+        for (unsigned i = 0; i < count; i++)
+            stream_take_events(service, ready[i]);
+    tcp_each(service->tcp, stream_abort, service);
+}
