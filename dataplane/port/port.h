@@ -7,6 +7,7 @@
 
 #include <stddef.h>
 
+#include "dataplane/net/address.h"
 #include "dataplane/net/device.h"
 
 enum port_driver {
@@ -26,6 +27,10 @@ struct port_params {
     bool tagged;             /* frames carry a VLAN tag */
     bool sleeps;             /* cores will call port_sleep() */
     uint32_t mbufs_kept_max; /* for each core: how many the network stack may hold */
+    /* Ours; either may be unset. They seed a virtual link's MAC, and the host must not hold them.
+     */
+    struct net_address ipv4;
+    struct net_address ipv6;
 };
 
 /* What went wrong and what to do about it, in a sentence or two for the operator. */
@@ -37,9 +42,10 @@ struct port_error {
 struct port_plan {
     uint64_t heap_bytes;   /* pools and rings, from the EAL heap */
     uint64_t kernel_bytes; /* rings that the kernel keeps for the driver */
+    uint64_t spare_bytes;  /* ordinary pages for more mbufs, not resident until a load needs them */
 };
 
-/* Needs no EAL, privilege or device. */
+/* Needs no EAL, privilege or device; it takes the MTU from the interface if that is there. */
 struct port_plan port_plan(const struct port_params *params);
 
 /* What the port asks of the EAL, found out before it starts. */

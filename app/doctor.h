@@ -1,0 +1,27 @@
+/*
+ * `slabwire --doctor`: what this host lacks for a configuration, and the command that mends each
+ * thing. It only reads, needs no EAL, and may run as any user.
+ */
+#pragma once
+
+#include <stdio.h>
+
+#include "dataplane/port/port.h"
+
+enum doctor_hugepages {
+    DOCTOR_HUGEPAGES_OFF,
+    DOCTOR_HUGEPAGES_AUTO,
+    DOCTOR_HUGEPAGES_REQUIRED,
+};
+
+struct doctor_params {
+    const struct port_params *port; /* NULL: none is configured */
+    const unsigned *cores;          /* the dataplane's CPUs */
+    unsigned core_count;
+    unsigned control_core;
+    enum doctor_hugepages hugepages;
+    uint64_t hugepage_bytes; /* what the memory plan takes from hugepages */
+};
+
+/* Prints a line for each check. True unless something would stop the appliance from starting. */
+bool doctor_run(const struct doctor_params *params, FILE *out);
