@@ -14,6 +14,9 @@
 /* Each connection has this much room for the application, which is prefetched with it. */
 #define TCP_USER_BYTES 96
 
+/* Connections beyond connections_max that are still opened, so that they can be told why not. */
+#define TCP_SPARE_CONNECTIONS 256
+
 struct tcp_params {
     uint16_t port;                 /* 0: every SYN is reset */
     uint32_t connections_max;      /* on this core */
@@ -21,7 +24,7 @@ struct tcp_params {
     uint32_t send_buffer_bytes;    /* for each connection */
     uint32_t receive_buffer_bytes; /* for each connection */
     uint32_t mbufs_max;            /* held by all connections of this core together */
-    uint32_t keepalive_seconds;    /* of silence before the first probe */
+    uint32_t keepalive_seconds;    /* of silence before the first probe; 0: never */
     uint8_t secret[16];            /* random, and the same on every core */
 };
 
@@ -45,6 +48,7 @@ void tcp_destroy(struct tcp_stack *stack);
 
 /* Sets the time and runs a bounded number of the timers that are due. */
 void tcp_begin_turn(struct tcp_stack *stack, uint64_t now_us);
+/* Takes up to NET_BURST_MAX packets a turn. */
 void tcp_input(struct tcp_stack *stack, const struct net_packet *packets, unsigned count);
 /* Takes connections that have events, oldest first, each once. The rest wait for the next call. */
 unsigned tcp_poll(struct tcp_stack *stack, struct tcp_ready *ready, unsigned capacity);
@@ -54,6 +58,7 @@ void tcp_end_turn(struct tcp_stack *stack);
 /* When the next turn is needed if no packet comes: 0 for at once, UINT64_MAX for never. */
 uint64_t tcp_next_deadline_us(const struct tcp_stack *stack);
 
+/* Starts on a cache line, and is all zeros when the connection opens. */
 void *tcp_user(struct tcp_connection *connection);
 
 /* Unread input, in order. The spans are valid until it is consumed or the turn ends. */
@@ -95,3 +100,17 @@ struct tcp_peer {
 };
 
 struct tcp_peer tcp_peer(const struct tcp_connection *connection);
+
+struct tcp_listing {
+    struct tcp_peer peer;
+    const char *state;      /* RFC 9293's name in lower case, such as "close_wait"; static */
+    uint64_t last_input_us; /* on the clock of tcp_begin_turn() */
+};
+
+/*
+ * Any thread, without a lock. Slots are numbered from 0 to below tcp_slots_used(), and tcp_list()
+ * is false for one that the application does not hold. A listing may be stale, and may mix two
+ * connections if the slot changes hands meanwhile.
+ */
+uint32_t tcp_slots_used(const struct tcp_stack *stack);
+bool tcp_list(const struct tcp_stack *stack, uint32_t slot, struct tcp_listing *listing);
