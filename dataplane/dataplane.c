@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include <rte_common.h>
 #include <rte_launch.h>
 
 #include "dataplane/clock.h"
