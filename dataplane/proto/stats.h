@@ -55,7 +55,7 @@ void stats_destroy(struct stats *stats);
 void stats_add_provider(struct stats *stats, struct stats_provider provider);
 struct hotkeys_hook stats_hotkeys_hook(struct stats *stats); /* one for each engine */
 
-/* What the built-in sections read. Until it is attached, they are empty. */
+/* What the built-in sections read. Attach it before any is listed. */
 struct stats_sources {
     struct store *store;
     struct proto_server *server;
@@ -65,6 +65,15 @@ struct stats_sources {
 };
 
 void stats_attach(struct stats *stats, const struct stats_sources *sources, struct store_time now);
+
+/* What only the program around the protocol knows. */
+struct stats_host {
+    const char *libevent_version;
+    uint64_t reserved_fds;
+    uint64_t connection_slots; /* set aside in advance */
+};
+
+void stats_describe_host(struct stats *stats, struct stats_host host);
 
 /* Control thread, every 10 ms or so: does for the listings what a serving core must not. */
 void stats_publish(struct stats *stats, struct store_time now);
