@@ -1,0 +1,179 @@
+/* What each flag does. */
+#include "config/flags.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* The size of memcached's item header, to which -n is added. */
+#define MEMCACHED_HEADER_BYTES 48
+
+bool flag_assign(struct flag_use *use, const char *key, const char *text)
+{
+    return option_assign(use->config, key, use->origin, text, use->error);
+}
+
+static bool refuse_value(struct flag_use *use, const char *fault)
+{
+    return message_set(use->error, "%s: \"%.120s\" %s", use->origin.flag, use->value, fault);
+}
+
+static bool set(struct flag_use *use)
+{
+    if (use->flag->argument && !*use->value)
+        return refuse_value(use, "is empty; give a value");
+    return flag_assign(use, use->flag->key, use->flag->argument ? use->value : use->flag->value);
+}
+
+static bool set_any(struct flag_use *use)
+{
+    char key[CONFIG_TEXT_MAX + 1];
+    const char *value = use->value;
+    list_next(&value, '=', key);
+    if (!value)
+        return refuse_value(use, "is not KEY=VALUE; write it as in memory.size=2GiB");
+    if (!option_find(key))
+        return message_set(use->error, "--set: unknown key \"%.120s\"; did you mean \"%s\"?", key,
+                           option_nearest(key)->key);
+    return flag_assign(use, key, value);
+}
+
+static bool act(struct flag_use *use)
+{
+    if (use->config->action < use->flag->action)
+        use->config->action = use->flag->action;
+    return true;
+}
+
+static bool name_file(struct flag_use *use)
+{
+    if (use->config->file[0])
+        return refuse_value(use, "is a second file; put all settings in one");
+    if (!*use->value || strlen(use->value) >= CONFIG_TEXT_MAX)
+        return refuse_value(use, "is not a usable path");
+    snprintf(use->config->file, CONFIG_TEXT_MAX, "%s", use->value);
+    return true;
+}
+
+static bool set_memory(struct flag_use *use)
+{
+    uint64_t megabytes;
+    char text[32];
+    if (number_parse(use->value, &megabytes))
+        return set(use);
+    snprintf(text, sizeof(text), "%" PRIu64 "MiB", megabytes);
+    return flag_assign(use, use->flag->key, text);
+}
+
+static bool set_min_chunk(struct flag_use *use)
+{
+    uint64_t bytes;
+    char text[32];
+    if (number_parse(use->value, &bytes) || bytes == 0 || bytes > UINT32_MAX)
+        return refuse_value(use, "is not a number of bytes; give one from 1 up, such as 48");
+    snprintf(text, sizeof(text), "%" PRIu64, MEMCACHED_HEADER_BYTES + bytes);
+    return flag_assign(use, use->flag->key, text);
+}
+
+static bool set_threads(struct flag_use *use)
+{
+    uint64_t count;
+    if (number_parse(use->value, &count) || count == 0 || count > CONFIG_CPU_MAX + 1)
+        return refuse_value(use, "is not a number of threads; give one from 1 to 1024");
+    use->thread_count = count;
+    return true;
+}
+
+static bool set_verbose(struct flag_use *use)
+{
+    static const char *const levels[] = {"0", "1", "2", "3"};
+    use->verbosity += use->verbosity + 1 < COUNT_OF(levels);
+    return flag_assign(use, use->flag->key, levels[use->verbosity]);
+}
+
+static bool want_hugepages(struct flag_use *use)
+{
+    return use->config->memory.hugepages != CONFIG_HUGEPAGES_OFF || set(use);
+}
+
+static bool want_sasl(struct flag_use *use)
+{
+    use->wants_sasl = true;
+    return true;
+}
+
+static bool ignore(struct flag_use *use)
+{
+    config_notice(use->config, "%s is %s", use->origin.flag, use->flag->help);
+    return true;
+}
+
+static bool refuse(struct flag_use *use)
+{
+    return message_set(use->error, "-%c (--%s) is %s", use->flag->letter, use->flag->name,
+                       use->flag->help);
+}
+
+#define ACTION(which) .stage = FLAG_STAGE_BEFORE_FILE, .action = CONFIG_ACTION_##which
+
+const struct flag flags[] = {
+    {0, "config", "FILE", name_file, .help = "read settings from a YAML file; flags override it",
+     .stage = FLAG_STAGE_BEFORE_FILE},
+    {0, "set", "KEY=VALUE", set_any, .help = "set any key of the file"},
+    {0, "check", NULL, act, .help = "validate, print the memory plan and exit", ACTION(CHECK)},
+    {0, "doctor", NULL, act, .help = "say what this host lacks for these settings, and exit",
+     ACTION(DOCTOR)},
+    {'h', "help", NULL, act, .help = "print this help and exit", ACTION(HELP)},
+    {'V', "version", NULL, act, .help = "print the version and exit", ACTION(VERSION)},
+    {'i', "license", NULL, act, .help = "print the licence and exit", ACTION(LICENSE)},
+
+    {'p', "port", "N", set, .key = "network.tcp_port"},
+    {'U', "udp-port", "N", set, .key = "network.udp_port"},
+    {'l', "listen", "ADDRESS", flag_listen,
+     .help = "the dataplane's address; without a port, the host listener's",
+     .stage = FLAG_STAGE_LAST},
+    {'s', "unix-socket", "FILE", flag_unix_socket,
+     .help = "the host listener uses this unix socket and no network"},
+    {'a', "unix-mask", "MASK", set, .key = "host.socket_mask"},
+    {'c', "conn-limit", "N", set, .key = "network.max_connections"},
+    {'t', "threads", "N", set_threads, .help = "the number of dataplane cores"},
+
+    {'m', "memory-limit", "MEGABYTES", set_memory, .key = "memory.size"},
+    {'M', "disable-evictions", NULL, set, "slab.eviction", .value = "none"},
+    {'f', "slab-growth-factor", "FACTOR", set, .key = "slab.growth_factor"},
+    {'n', "slab-min-size", "BYTES", set_min_chunk, "slab.min_chunk",
+     .help = "the smallest class is 48 + BYTES"},
+    {'I', "max-item-size", "SIZE", set, "slab.max_item",
+     .help = "the largest item, and the page size too if it is smaller"},
+    {'e', "memory-file", "FILE", set, .key = "memory.state_file"},
+    {'k', "lock-memory", NULL, set, "memory.lock", .value = "true"},
+    {'L', "enable-largepages", NULL, want_hugepages, "memory.hugepages", .value = "auto"},
+
+    {'B', "protocol", "NAME", set, .key = "protocol.dialect"},
+    {'Y', "auth-file", "FILE", set, .key = "protocol.login_file"},
+    {'S', "enable-sasl", NULL, want_sasl, .help = "SASL PLAIN, which -Y turns on; needs -Y"},
+    {'A', "enable-shutdown", NULL, set, "protocol.shutdown", .value = "true"},
+    {'F', "disable-flush-all", NULL, set, "protocol.flush", .value = "false"},
+    {'X', "disable-dumping", NULL, set, "protocol.dumps", .value = "false"},
+    {'C', "disable-cas", NULL, set, "protocol.cas", .value = "false"},
+
+    {'d', "daemon", NULL, set, "process.daemon", .value = "true"},
+    {'u', "user", "USER", set, .key = "process.user"},
+    {'P', "pidfile", "FILE", set, .key = "process.pid_file"},
+    {'r', "enable-coredumps", NULL, set, "process.core_dumps", .value = "true"},
+    {'v', "verbose", NULL, set_verbose, "process.verbosity",
+     .help = "log more; -vv prints the slab classes, -vvv DPDK's debugging"},
+    {'o', "extended", "OPTIONS", flag_extended,
+     .help = "idle_timeout, slab_chunk_max and slab_sizes work; most others are ignored"},
+
+    {'b', "listen-backlog", "N", ignore, .help = "ignored: tcp.half_open bounds handshakes"},
+    {'R', "max-reqs-per-event", "N", ignore,
+     .help = "ignored: every connection has a bounded share of a burst"},
+    {'D', NULL, "CHARACTER", ignore,
+     .help = "ignored: there are no statistics by prefix, but see stats hotkeys"},
+    {'W', "disable-watch", NULL, ignore, .help = "ignored: there is no watch command"},
+    {'N', "napi-ids", "N", ignore, .help = "ignored: each core polls a queue of its own"},
+    {'Z', "enable-ssl", NULL, refuse,
+     .help = "refused: there is no TLS; end it in a proxy in front, or drop the flag"},
+};
+
+const unsigned flag_count = COUNT_OF(flags);

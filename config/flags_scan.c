@@ -1,0 +1,99 @@
+/* Cuts a command line into flags as getopt_long() does, but without its global state. */
+#include <string.h>
+
+#include "config/flags.h"
+
+struct scan {
+    struct flag_use *use;
+    enum flag_stage stage;
+    char **next;
+    char **end;
+};
+
+static bool apply(struct scan *scan, const struct flag *flag, const char *attached)
+{
+    struct flag_use *use = scan->use;
+    use->flag = flag;
+    use->value = attached;
+    if (flag->argument && !attached) {
+        if (scan->next == scan->end)
+            return message_set(use->error, "%s needs a value; write %s %s", use->origin.flag,
+                               use->origin.flag, flag->argument);
+        use->value = *scan->next++;
+    }
+    return flag->stage != scan->stage || flag->apply(use);
+}
+
+/* A name may be cut short while only one flag begins that way. */
+static const struct flag *find_long(const char *name, struct config_message *error)
+{
+    const struct flag *nearest = &flags[0];
+    const struct flag *begun = NULL;
+    unsigned begun_count = 0;
+    for (const struct flag *flag = flags; flag < flags + flag_count; flag++) {
+        if (!flag->name)
+            continue;
+        if (name_equal(flag->name, name))
+            return flag;
+        if (!strncmp(flag->name, name, strlen(name))) {
+            begun = flag;
+            begun_count++;
+        }
+        if (name_distance(flag->name, name) < name_distance(nearest->name, name))
+            nearest = flag;
+    }
+    if (begun_count == 1)
+        return begun;
+    message_set(error, "%s flag --%.120s; did you mean --%s? See --help",
+                begun ? "ambiguous" : "unknown", name, (begun ? begun : nearest)->name);
+    return NULL;
+}
+
+static bool scan_long(struct scan *scan, const char *text)
+{
+    struct flag_use *use = scan->use;
+    char name[CONFIG_TEXT_MAX + 1];
+    list_next(&text, '=', name);
+    const struct flag *flag = find_long(name, use->error);
+    if (!flag)
+        return false;
+    snprintf(use->origin.flag, sizeof(use->origin.flag), "--%s", flag->name);
+    if (text && !flag->argument)
+        return message_set(use->error, "--%s takes no value; give it alone", flag->name);
+    return apply(scan, flag, text);
+}
+
+static bool scan_letters(struct scan *scan, const char *letters)
+{
+    struct flag_use *use = scan->use;
+    for (; *letters; letters++) {
+        const struct flag *flag = flags;
+        while (flag < flags + flag_count && flag->letter != *letters)
+            flag++;
+        if (flag == flags + flag_count)
+            return message_set(use->error, "unknown flag -%c; see --help", *letters);
+        snprintf(use->origin.flag, sizeof(use->origin.flag), "-%c", *letters);
+        if (flag->argument)
+            return apply(scan, flag, letters[1] ? letters + 1 : NULL);
+        if (!apply(scan, flag, NULL))
+            return false;
+    }
+    return true;
+}
+
+bool flags_apply(struct flag_use *use, enum flag_stage stage, int count, char **arguments)
+{
+    struct scan scan = {use, stage, arguments + (count > 0), arguments + count};
+    while (scan.next < scan.end) {
+        const char *text = *scan.next++;
+        if (!strcmp(text, "--") && scan.next == scan.end)
+            break;
+        if (text[0] != '-' || !text[1] || !strcmp(text, "--"))
+            return message_set(use->error,
+                               "\"%.120s\" is not a flag; name a file with --config, or see --help",
+                               text);
+        if (!(text[1] == '-' ? scan_long(&scan, text + 2) : scan_letters(&scan, text + 1)))
+            return false;
+    }
+    return true;
+}

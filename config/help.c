@@ -1,0 +1,46 @@
+/* --help, from the tables of flags and options. */
+#include "config/flags.h"
+
+static void print_flag(FILE *stream, const struct flag *flag)
+{
+    char usage[64];
+    char letter[4] = "  ";
+    if (flag->letter)
+        snprintf(letter, sizeof(letter), "-%c", flag->letter);
+    if (flag->name)
+        snprintf(usage, sizeof(usage), "%s%c --%s%s%s", letter, flag->letter ? ',' : ' ',
+                 flag->name, flag->argument ? "=" : "", flag->argument ? flag->argument : "");
+    else
+        snprintf(usage, sizeof(usage), "%s %s", letter, flag->argument);
+
+    fprintf(stream, "  %-32s ", usage);
+    if (flag->help)
+        fprintf(stream, "%s\n", flag->help);
+    else if (flag->value)
+        fprintf(stream, "sets %s to %s\n", flag->key, flag->value);
+    else
+        fprintf(stream, "%s (%s)\n", option_find(flag->key)->help, flag->key);
+}
+
+static void print_option(FILE *stream, const struct option_spec *option)
+{
+    fprintf(stream, "  %-24s %-14s %s", option->key, option->initial ? option->initial : "none",
+            option->help);
+    for (unsigned i = 0; option->words && option->words[i]; i++)
+        fprintf(stream, "%s%s", i ? ", " : ": ", option->words[i]);
+    fputc('\n', stream);
+}
+
+void config_print_help(FILE *stream)
+{
+    fputs("Usage: slabwire [--config FILE] [FLAG]...\n"
+          "A cache that speaks memcached's protocols from DPDK poll-mode cores.\n"
+          "Without port.device it serves on host sockets only, and needs no privileges.\n"
+          "\nFlags:\n",
+          stream);
+    for (unsigned i = 0; i < flag_count; i++)
+        print_flag(stream, &flags[i]);
+    fputs("\nKeys of the file, with their defaults:\n", stream);
+    for (unsigned i = 0; i < option_count; i++)
+        print_option(stream, &options[i]);
+}

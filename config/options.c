@@ -1,0 +1,155 @@
+#include "config/options.h"
+
+#include <string.h>
+#include <sys/socket.h>
+
+#define KIB 1024ULL
+#define MIB (1024 * KIB)
+#define GIB (1024 * MIB)
+#define DAY 86400ULL
+
+#define OPTION(name, kind, field, first, text, ...)                                     \
+    {                                                                                   \
+        .key = (name), .type = OPTION_##kind, .offset = offsetof(struct config, field), \
+        .initial = (first), .help = (text), __VA_ARGS__                                 \
+    }
+#define RANGE(low, high) .minimum = (low), .maximum = (high)
+
+static const char *const drivers[] = {"pci",   "af_packet", "af_xdp", "virtio_user",
+                                      "vhost", "memif",     NULL};
+static const char *const idle_modes[] = {"poll", "sleep", NULL};
+static const char *const hugepage_modes[] = {"auto", "required", "off", NULL};
+static const char *const policies[] = {"segmented_lru", "lru", "none", NULL};
+static const char *const dialects[] = {"auto", "ascii", "binary", NULL};
+
+const struct option_spec options[] = {
+    OPTION("port.driver", WORD, port.driver, "af_packet", "how the port is reached",
+           .words = drivers),
+    OPTION("port.device", TEXT, port.device, NULL, "PCI address, interface name or socket path", ),
+    OPTION("port.mtu", NUMBER, port.mtu, "0", "largest IP packet; 0 takes the interface's, or 1500",
+           RANGE(0, 9000)),
+
+    OPTION("network.ipv4", PREFIX, network.ipv4, "198.18.0.2/24",
+           "the dataplane's address and subnet", .family = AF_INET),
+    OPTION("network.gateway", ADDRESS, network.gateway, "198.18.0.1", "the IPv4 router",
+           .family = AF_INET),
+    OPTION("network.ipv6", PREFIX, network.ipv6, NULL, "the dataplane's IPv6 address and subnet",
+           .family = AF_INET6),
+    OPTION("network.gateway6", ADDRESS, network.gateway6, NULL, "the IPv6 router",
+           .family = AF_INET6),
+    OPTION("network.vlan", NUMBER, network.vlan, "0", "802.1Q tag; 0 is untagged", RANGE(0, 4094)),
+    OPTION("network.tcp_port", NUMBER, network.tcp_port, "11211", "TCP port; 0 turns TCP off",
+           RANGE(0, 65535)),
+    OPTION("network.udp_port", NUMBER, network.udp_port, "11211", "UDP port; 0 turns UDP off",
+           RANGE(0, 65535)),
+    OPTION("network.allow", PREFIXES, network.allow, NULL,
+           "who may talk to it; unset: anyone by TCP, the own subnet by UDP", ),
+    OPTION("network.max_connections", NUMBER, network.max_connections, "16384",
+           "clients connected at once", RANGE(1, 1 << 22)),
+    OPTION("network.udp_max_reply", SIZE, network.udp_max_reply_bytes, "2MiB",
+           "largest reply to one UDP request", RANGE(KIB, 64 * MIB)),
+
+    OPTION("tcp.half_open", NUMBER, tcp.half_open, "1024",
+           "handshakes that a core remembers; beyond it, SYN cookies", RANGE(0, 1 << 20)),
+    OPTION("tcp.send_buffer", SIZE, tcp.send_buffer_bytes, "1MiB",
+           "unacknowledged output of one connection", RANGE(4 * KIB, 64 * MIB)),
+    OPTION("tcp.receive_buffer", SIZE, tcp.receive_buffer_bytes, "256KiB",
+           "unread input of one connection", RANGE(4 * KIB, 64 * MIB)),
+    OPTION("tcp.buffer_memory", SIZE, tcp.buffer_memory_bytes, "8MiB",
+           "buffers of all of a core's connections together", RANGE(256 * KIB, 16 * GIB)),
+    OPTION("tcp.keepalive", SECONDS, tcp.keepalive_seconds, "60",
+           "seconds of silence before a peer is probed", RANGE(1, DAY)),
+    OPTION("tcp.stall_timeout", SECONDS, tcp.stall_timeout_seconds, "30",
+           "seconds that a stalled upload or reply may hold memory", RANGE(1, DAY)),
+    OPTION("tcp.idle_timeout", SECONDS, tcp.idle_timeout_seconds, "0",
+           "seconds after which a silent client is dropped; 0 is never", RANGE(0, 365 * DAY)),
+
+    OPTION("cores.dataplane", CPUS, cores.dataplane, "1", "the CPUs that serve the port",
+           RANGE(0, CONFIG_CPU_MAX)),
+    OPTION("cores.control", NUMBER, cores.control, "0", "the CPU of the control thread",
+           RANGE(0, CONFIG_CPU_MAX)),
+    OPTION("cores.idle", WORD, cores.idle, "poll", "what a core without work does",
+           .words = idle_modes),
+
+    OPTION("memory.size", SIZE, memory.size_bytes, "1GiB", "memory for slab pages",
+           RANGE(KIB, 65536 * GIB), .needs_unit = true),
+    OPTION("memory.hugepages", WORD, memory.hugepages, "auto", "whether memory is on hugepages",
+           .words = hugepage_modes),
+    OPTION("memory.state_file", TEXT, memory.state_file, NULL,
+           "keeps items over a restart; on hugetlbfs or tmpfs", ),
+    OPTION("memory.lock", SWITCH, memory.lock, "false", "keep ordinary pages out of swap", ),
+
+    OPTION("slab.page_size", SIZE, slab.page_size_bytes, "1MiB",
+           "the unit in which classes get memory", RANGE(KIB, GIB)),
+    OPTION("slab.growth_factor", FACTOR, slab.growth_factor, "1.25",
+           "ratio of one class's chunk to the one before", ),
+    OPTION("slab.min_chunk", SIZE, slab.min_chunk_bytes, "64", "the smallest class", RANGE(1, GIB)),
+    OPTION("slab.max_chunk", SIZE, slab.max_chunk_bytes, "512KiB",
+           "the largest class, capped at the page size", RANGE(1, GIB)),
+    OPTION("slab.max_item", SIZE, slab.max_item_bytes, "1MiB", "the largest item", RANGE(KIB, GIB)),
+    OPTION("slab.chunk_sizes", SIZES, slab.chunk_sizes, NULL,
+           "the classes, in place of those that the factor gives", RANGE(1, GIB)),
+    OPTION("slab.eviction", WORD, slab.eviction, "segmented_lru", "what a full cache gives up",
+           .words = policies),
+
+    OPTION("protocol.dialect", WORD, protocol.dialect, "auto", "the protocols served",
+           .words = dialects),
+    OPTION("protocol.login_file", TEXT, protocol.login_file, NULL,
+           "user:password lines; clients must then log in", ),
+    OPTION("protocol.shutdown", SWITCH, protocol.shutdown, "false", "obey the shutdown command", ),
+    OPTION("protocol.flush", SWITCH, protocol.flush, "true", "obey flush_all", ),
+    OPTION("protocol.dumps", SWITCH, protocol.dumps, "true", "show keys in dumps and hot keys", ),
+    OPTION("protocol.cas", SWITCH, protocol.cas, "true", "give items cas values", ),
+
+    OPTION("host.listen", ENDPOINTS, host.listen, NULL,
+           "host addresses or unix sockets that serve the cache", ),
+    OPTION("host.socket_mask", MASK, host.socket_mask, "700", "permissions of a unix socket",
+           RANGE(0, 0777)),
+    OPTION("host.metrics", ENDPOINT, host.metrics, NULL,
+           "host address of /metrics, /healthz and the status page", ),
+
+    OPTION("process.daemon", SWITCH, process.daemon, "false",
+           "go into the background once serving", ),
+    OPTION("process.user", TEXT, process.user, NULL, "whom to run as, when started by root", ),
+    OPTION("process.pid_file", TEXT, process.pid_file, NULL, "where to write the process id", ),
+    OPTION("process.core_dumps", SWITCH, process.core_dumps, "false",
+           "raise the limit on core files", ),
+    OPTION("process.verbosity", NUMBER, process.verbosity, "0", "how much is logged, from 0 to 3",
+           RANGE(0, 3)),
+
+    OPTION("eal", ARGUMENTS, eal, NULL, "extra EAL arguments, for experts", ),
+};
+
+const unsigned option_count = COUNT_OF(options);
+_Static_assert(COUNT_OF(options) <= CONFIG_OPTIONS_MAX, "every option needs an origin");
+
+const struct option_spec *option_find(const char *key)
+{
+    for (unsigned i = 0; i < option_count; i++)
+        if (name_equal(options[i].key, key))
+            return &options[i];
+    return NULL;
+}
+
+static const char *last_part(const char *key)
+{
+    const char *dot = strrchr(key, '.');
+    return dot ? dot + 1 : key;
+}
+
+/* A right name in the wrong section is as near as a slip of one letter. */
+const struct option_spec *option_nearest(const char *key)
+{
+    const struct option_spec *nearest = &options[0];
+    unsigned least = UINT32_MAX;
+    for (unsigned i = 0; i < option_count; i++) {
+        unsigned distance = name_distance(options[i].key, key);
+        if (distance > 1 && name_equal(last_part(options[i].key), last_part(key)))
+            distance = 1;
+        if (distance < least) {
+            least = distance;
+            nearest = &options[i];
+        }
+    }
+    return nearest;
+}

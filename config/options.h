@@ -1,0 +1,92 @@
+/* The table of settings, and what the parts of config/ share. Not for use outside it. */
+#pragma once
+
+#include "config/config.h"
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+enum option_type {
+    OPTION_SWITCH,    /* bool */
+    OPTION_NUMBER,    /* uint32_t */
+    OPTION_SECONDS,   /* uint32_t */
+    OPTION_MASK,      /* uint32_t, in octal */
+    OPTION_SIZE,      /* uint64_t */
+    OPTION_FACTOR,    /* double */
+    OPTION_WORD,      /* an enum */
+    OPTION_TEXT,      /* char[CONFIG_TEXT_MAX] */
+    OPTION_ADDRESS,   /* config_prefix, with no length */
+    OPTION_PREFIX,    /* config_prefix */
+    OPTION_ENDPOINT,  /* config_endpoint */
+    OPTION_CPUS,      /* config_numbers; this and those below are lists */
+    OPTION_SIZES,     /* config_numbers */
+    OPTION_PREFIXES,  /* config_prefixes */
+    OPTION_ENDPOINTS, /* config_endpoints */
+    OPTION_ARGUMENTS, /* config_arguments */
+};
+
+struct option_spec {
+    const char *key;
+    enum option_type type;
+    size_t offset;
+    const char *initial; /* as a file would give it; NULL for none */
+    const char *help;
+    uint64_t minimum;
+    uint64_t maximum;
+    const char *const *words; /* in the enum's order, then NULL */
+    int family;
+    bool needs_unit;
+};
+
+extern const struct option_spec options[];
+extern const unsigned option_count;
+
+static inline bool option_is_list(const struct option_spec *option)
+{
+    return option->type >= OPTION_CPUS;
+}
+
+static inline void *option_field(struct config *config, const struct option_spec *option)
+{
+    return (char *)config + option->offset;
+}
+
+/* Whether two names are the same, but for letter case and '-' in place of '_'. */
+bool name_equal(const char *a, const char *b);
+/* The number of edits between two names; large if either is long. */
+unsigned name_distance(const char *a, const char *b);
+const struct option_spec *option_find(const char *key);
+const struct option_spec *option_nearest(const char *key);
+
+/* Empties the option and records who gives its next value. */
+void option_begin(struct config *config, const struct option_spec *option,
+                  struct config_origin origin);
+/* Sets the option, or adds to it if it is a list. */
+bool option_parse(struct config *config, const struct option_spec *option, const char *text,
+                  struct config_message *error);
+/* Both of the above, for a key that exists. A list's entries are separated by commas. */
+bool option_assign(struct config *config, const char *key, struct config_origin origin,
+                   const char *text, struct config_message *error);
+
+/* Each returns NULL, or what is wrong with the text. */
+const char *number_parse(const char *text, uint64_t *number);
+const char *size_parse(const char *text, uint64_t bare_unit, uint64_t *bytes); /* 0: needs one */
+const char *seconds_parse(const char *text, uint64_t *seconds);
+const char *factor_parse(const char *text, double *factor);
+const char *prefix_parse(const char *text, struct config_prefix *prefix, bool *has_length);
+const char *endpoint_parse(const char *text, struct config_endpoint *endpoint);
+
+/* Copies the next entry of a list and moves on; false at the end. A long entry is cut short. */
+bool list_next(const char **cursor, char separator, char entry[CONFIG_TEXT_MAX + 1]);
+
+bool message_set(struct config_message *message, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+void config_notice(struct config *config, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+/* The steps of config_load(). */
+void config_reset(struct config *config);
+bool config_read_yaml(struct config *config, const unsigned char *bytes, size_t length,
+                      struct config_message *error);
+bool config_settle(struct config *config, const struct config_machine *machine,
+                   unsigned thread_count, struct config_message *error);
+bool config_settle_network(struct config *config, struct config_message *error);

@@ -1,0 +1,144 @@
+/* Settings that depend on each other, or on the machine. */
+#include <string.h>
+
+#include "config/options.h"
+
+static bool looks_like_pci_address(const char *device)
+{
+    size_t length = strlen(device);
+    return length >= 7 && strspn(device, "0123456789abcdefABCDEF:.") == length &&
+           device[length - 2] == '.' && device[length - 5] == ':';
+}
+
+static bool settle_port(struct config *config, struct config_message *error)
+{
+    if (!config_has_port(config) && config_is_set(config, "port.driver"))
+        return config_blame(config, "port.driver", error,
+                            "has no device; set port.device, or leave the port section out");
+    if (!config_is_set(config, "port.driver") && looks_like_pci_address(config->port.device))
+        config->port.driver = CONFIG_DRIVER_PCI;
+    unsigned least = config->network.ipv6.family ? 1280 : 576;
+    if (config->port.mtu && config->port.mtu < least)
+        return config_blame(config, "port.mtu", error, "%u is too small; give %u or more",
+                            config->port.mtu, least);
+    return true;
+}
+
+static void settle_slab(struct config *config)
+{
+    const char *flag = config->origins[option_find("slab.max_item") - options].flag;
+    if (flag[0] && strcmp(flag, "--set") != 0 &&
+        config->slab.max_item_bytes < config->slab.page_size_bytes) {
+        option_begin(config, option_find("slab.page_size"),
+                     config->origins[option_find("slab.max_item") - options]);
+        config->slab.page_size_bytes = config->slab.max_item_bytes;
+    }
+    if (config->slab.max_chunk_bytes > config->slab.page_size_bytes)
+        config->slab.max_chunk_bytes = config->slab.page_size_bytes;
+}
+
+static bool is_listed(const struct config_numbers *cpus, unsigned cpu)
+{
+    for (unsigned i = 0; i < cpus->count; i++)
+        if (cpus->items[i] == cpu)
+            return true;
+    return false;
+}
+
+static bool check_cpu(const struct config *config, const struct config_machine *machine,
+                      const char *key, unsigned cpu, struct config_message *error)
+{
+    if (machine->usable[cpu])
+        return true;
+    char list[128] = "";
+    for (unsigned first = 0; first <= CONFIG_CPU_MAX; first++) {
+        unsigned last = first;
+        if (!machine->usable[first])
+            continue;
+        while (last < CONFIG_CPU_MAX && machine->usable[last + 1])
+            last++;
+        size_t length = strlen(list);
+        snprintf(list + length, sizeof(list) - length, last > first ? "%s%u-%u" : "%s%u",
+                 length ? "," : "", first, last);
+        first = last;
+    }
+    return config_blame(config, key, error,
+                        "core %u is not available to this process; choose from %s", cpu, list);
+}
+
+/* The lowest CPU that we were started on; one that serves no packets, if there is any. */
+static void choose_control(struct config *config, const struct config_machine *machine)
+{
+    bool listed = config_is_set(config, "cores.dataplane");
+    for (unsigned cpu = CONFIG_CPU_MAX + 1; cpu-- > 0;)
+        if (machine->preferred[cpu])
+            config->cores.control = cpu;
+    for (unsigned cpu = CONFIG_CPU_MAX + 1; listed && cpu-- > 0;)
+        if (machine->preferred[cpu] && !is_listed(&config->cores.dataplane, cpu))
+            config->cores.control = cpu;
+}
+
+/* Adds CPUs that we were started on until there are enough, the control thread's last. */
+static void choose_dataplane(struct config *config, const struct config_machine *machine,
+                             unsigned wanted)
+{
+    struct config_numbers *cpus = &config->cores.dataplane;
+    for (unsigned step = 1; step <= CONFIG_CPU_MAX + 1 && cpus->count < wanted; step++) {
+        unsigned cpu = (config->cores.control + step) % (CONFIG_CPU_MAX + 1);
+        if (machine->preferred[cpu] && !is_listed(cpus, cpu) && cpus->count < CONFIG_NUMBERS_MAX)
+            cpus->items[cpus->count++] = cpu;
+    }
+}
+
+static bool settle_cores(struct config *config, const struct config_machine *machine,
+                         unsigned thread_count, struct config_message *error)
+{
+    struct config_numbers *cpus = &config->cores.dataplane;
+    if (!config_is_set(config, "cores.control"))
+        choose_control(config, machine);
+    if (!check_cpu(config, machine, "cores.control", config->cores.control, error))
+        return false;
+    if (!config_is_set(config, "cores.dataplane"))
+        cpus->count = 0;
+    else if (cpus->count == 0)
+        return config_blame(config, "cores.dataplane", error, "is empty; list at least one CPU");
+
+    if (thread_count && !config_has_port(config)) {
+        config_notice(config, "-t is ignored: without a port, one thread serves");
+        thread_count = 0;
+    }
+    if (thread_count && cpus->count > thread_count)
+        cpus->count = thread_count;
+    choose_dataplane(config, machine, thread_count ? thread_count : 1);
+    if (cpus->count < thread_count)
+        return message_set(error,
+                           "-t: %u dataplane cores are asked for, and only %u can be had; "
+                           "lower it, or list them in cores.dataplane",
+                           thread_count, cpus->count);
+    for (unsigned i = 0; i < cpus->count; i++)
+        if (!check_cpu(config, machine, "cores.dataplane", cpus->items[i], error))
+            return false;
+    return true;
+}
+
+/* The EAL's lcores are how the workers are started, and one process owns the memory. */
+static bool check_eal(const struct config *config, struct config_message *error)
+{
+    static const char *const ours[] = {"-l",          "-c",           "-s",     "-S", "--lcores",
+                                       "--proc-type", "--main-lcore", "--help", "-h"};
+    for (unsigned i = 0; i < config->eal.count; i++)
+        for (unsigned j = 0; j < COUNT_OF(ours); j++)
+            if (!strncmp(config->eal.items[i], ours[j], strlen(ours[j])))
+                return config_blame(config, "eal", error,
+                                    "%s cannot be given; remove it, and choose CPUs under cores",
+                                    ours[j]);
+    return true;
+}
+
+bool config_settle(struct config *config, const struct config_machine *machine,
+                   unsigned thread_count, struct config_message *error)
+{
+    settle_slab(config);
+    return settle_port(config, error) && config_settle_network(config, error) &&
+           settle_cores(config, machine, thread_count, error) && check_eal(config, error);
+}

@@ -1,0 +1,133 @@
+/* Addresses, ports and listeners that depend on each other. */
+#include <string.h>
+#include <sys/socket.h>
+
+#include "config/options.h"
+
+#define METRICS_PORT 9150
+
+static bool is_from_flag(const struct config *config, const char *key)
+{
+    return config->origins[option_find(key) - options].flag[0] != '\0';
+}
+
+static bool bit(const struct config_prefix *prefix, unsigned index)
+{
+    return prefix->bytes[index / 8] >> (7 - index % 8) & 1;
+}
+
+static bool subnet_holds(const struct config_prefix *subnet, const struct config_prefix *address)
+{
+    for (unsigned i = 0; i < subnet->length; i++)
+        if (bit(subnet, i) != bit(address, i))
+            return false;
+    return true;
+}
+
+static const char *address_fault(const struct config_prefix *own)
+{
+    static const uint8_t zeros[16];
+    if (own->family == AF_INET ? own->bytes[0] == 127
+                               : !memcmp(own->bytes, zeros, 15) && own->bytes[15] == 1)
+        return "a loopback address cannot be reached through a port; give an address on the "
+               "port's network, and use host.listen for local clients";
+    if (own->family == AF_INET ? own->bytes[0] == 0 || own->bytes[0] >= 224
+                               : own->bytes[0] == 0 || own->bytes[0] == 0xff)
+        return "is not a unicast address; give a free one on the port's network";
+    if (own->family != AF_INET || own->length > 30)
+        return NULL;
+    for (unsigned i = own->length; i < 31; i++)
+        if (bit(own, i) != bit(own, 31))
+            return NULL;
+    return "is the subnet's own or its broadcast address; give a host's";
+}
+
+static bool settle_address(struct config *config, const char *key, const char *gateway_key,
+                           struct config_message *error)
+{
+    const struct config_prefix *own = option_field(config, option_find(key));
+    struct config_prefix *gateway = option_field(config, option_find(gateway_key));
+    const char *fault = own->family ? address_fault(own) : NULL;
+    if (fault)
+        return config_blame(config, key, error, "%s", fault);
+    /* The default gateway belongs to the default address. */
+    if (config_is_set(config, key) && !config_is_set(config, gateway_key))
+        gateway->family = 0;
+    if (!gateway->family)
+        return true;
+
+    if (!own->family)
+        return config_blame(config, gateway_key, error, "needs an address; set %s too", key);
+    if (!memcmp(own->bytes, gateway->bytes, sizeof(own->bytes)))
+        return config_blame(config, gateway_key, error, "is our own address; give the router's");
+    bool link_local = gateway->family == AF_INET6 && gateway->bytes[0] == 0xfe &&
+                      (gateway->bytes[1] & 0xc0) == 0x80;
+    if (!link_local && !subnet_holds(own, gateway))
+        return config_blame(config, gateway_key, error,
+                            "is outside the subnet of %s; give a router on that subnet", key);
+    return true;
+}
+
+static bool settle_addresses(struct config *config, struct config_message *error)
+{
+    if (config->network.ipv6.family && !config_is_set(config, "network.ipv4")) {
+        config->network.ipv4.family = 0;
+        if (!config_is_set(config, "network.gateway"))
+            config->network.gateway.family = 0;
+    }
+    if (config_has_port(config) && !config->network.ipv4.family && !config->network.ipv6.family)
+        return config_blame(config, "network.ipv4", error,
+                            "the port has no address; set this or network.ipv6");
+    /* Read as "unset", it would let in everyone; and nobody wants a cache that lets in no one. */
+    if (config_is_set(config, "network.allow") && config->network.allow.count == 0)
+        return config_blame(config, "network.allow", error,
+                            "is empty; list the clients' subnets, or leave the key out");
+    return settle_address(config, "network.ipv4", "network.gateway", error) &&
+           settle_address(config, "network.ipv6", "network.gateway6", error);
+}
+
+static bool settle_udp(struct config *config, struct config_message *error)
+{
+    bool asked = config_is_set(config, "network.udp_port") && config->network.udp_port;
+    if (config->protocol.login_file[0] && asked) {
+        if (is_from_flag(config, "network.udp_port"))
+            return config_blame(config, "network.udp_port", error,
+                                "UDP is refused with logins, which it cannot carry; use -U 0");
+        config_notice(config, "network.udp_port is ignored: UDP is refused while logins are on");
+    }
+    /* On the host UDP is off until asked for, as in memcached. */
+    if (config->protocol.login_file[0] || (!config_has_port(config) && !asked))
+        config->network.udp_port = 0;
+    return true;
+}
+
+/* Without a port, the host listener is the service, and network.tcp_port is its port. */
+static bool settle_listeners(struct config *config, struct config_message *error)
+{
+    struct config_endpoints *listen = &config->host.listen;
+    bool alone = !config_has_port(config);
+    if (alone && !config_is_set(config, "host.listen"))
+        listen->items[listen->count++] = (struct config_endpoint){.name = "127.0.0.1"};
+    bool overridden =
+        alone && is_from_flag(config, "network.tcp_port") && !is_from_flag(config, "host.listen");
+
+    bool any_open = !alone && (config->network.tcp_port || config->network.udp_port);
+    for (struct config_endpoint *item = listen->items; item < listen->items + listen->count;
+         item++) {
+        if (!item->is_path && (!item->port || overridden))
+            item->port = config->network.tcp_port;
+        any_open |= item->is_path || item->port || (alone && config->network.udp_port);
+    }
+    if (!any_open)
+        return config_blame(config, alone && !listen->count ? "host.listen" : "network.tcp_port",
+                            error, "no client could connect; give it a place to listen");
+    if (config->host.metrics.name[0] && !config->host.metrics.is_path && !config->host.metrics.port)
+        config->host.metrics.port = METRICS_PORT;
+    return true;
+}
+
+bool config_settle_network(struct config *config, struct config_message *error)
+{
+    return settle_addresses(config, error) && settle_udp(config, error) &&
+           settle_listeners(config, error);
+}
