@@ -16,6 +16,9 @@
 
 #define FRAME_BYTES 8
 
+/* The core does nothing else meanwhile, so a request that walks the whole cache is cut short. */
+#define ROUNDS_MAX 1024
+
 struct __attribute__((packed)) datagram_header {
     rte_be16_t source_port;
     rte_be16_t destination_port;
@@ -133,6 +136,11 @@ static void reply_refuse(struct datagram_reply *reply, struct span request)
         reply->sink.cursor += proto_datagram_refusal(request, reply->sink.cursor);
 }
 
+static bool is_unfinished(const struct proto_job *job)
+{
+    return job->status == PROTO_BLOCKED || job->status == PROTO_YIELDED;
+}
+
 static void reply_finish_alone(struct datagram_reply *reply, struct proto_job *job)
 {
     struct datagram_service *service = reply->service;
@@ -141,12 +149,14 @@ static void reply_finish_alone(struct datagram_reply *reply, struct proto_job *j
     if (service->reply_max_bytes > SHARE_BYTES)
         reply->allowed += service->reply_max_bytes - SHARE_BYTES;
     reply->starved = false;
-    do {
+    for (unsigned round = 0; round < ROUNDS_MAX; round++) {
         reply->input.bytes += job->consumed;
         reply->input.length -= job->consumed;
         proto_serve(service->engine, job, 1);
-    } while (job->status == PROTO_YIELDED);
-    if (job->status == PROTO_BLOCKED)
+        if (job->status != PROTO_YIELDED)
+            break;
+    }
+    if (is_unfinished(job))
         reply_refuse(reply, request);
 }
 
@@ -227,7 +237,7 @@ unsigned datagram_service_run(struct datagram_service *service, const struct net
     for (unsigned i = 0; i < job_count; i++) {
         struct datagram_reply *reply = &service->replies[i];
         struct proto_job *job = &service->jobs[i];
-        if (job->status == PROTO_BLOCKED || job->status == PROTO_YIELDED)
+        if (is_unfinished(job))
             reply_finish_alone(reply, job);
         proto_session_close(service->engine, &reply->session);
         reply_send(reply);

@@ -177,7 +177,10 @@ static void stream_finish_job(struct stream_service *service, const struct proto
     }
     if (job->status == PROTO_YIELDED || (job->status == PROTO_DONE && unread > 0))
         tcp_wake(service->tcp, connection);
-    stream_note_progress(service, connection, job->consumed + sink->written);
+    /* A session that yields is held up by us, not by its client. */
+    stream_note_progress(service, connection,
+                         job->status == PROTO_YIELDED ? PROGRESS_MIN_BYTES
+                                                      : job->consumed + sink->written);
 }
 
 static unsigned prepare_jobs(struct stream_service *service, const struct tcp_ready *ready,

@@ -1,0 +1,1 @@
+"""The benchmarks. Each part is a module whose measure(bench) yields Rows."""

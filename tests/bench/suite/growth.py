@@ -1,0 +1,41 @@
+"""How the rate holds with more keys, more connections and larger values."""
+
+import statistics
+from functools import partial
+
+from .table import Row
+
+VALUE_SIZES = (32, 256, 1024, 4096, 16384, 65536, 262144, 1000000)
+DATA_BYTES = 256 << 20  # at every size, well beyond the CPU's caches
+
+
+def _more_keys_and_connections(bench, peers):
+    config = {"memory.size": "2GiB"}
+    small, large = peers.slabwire_vhost(config).fill(), peers.slabwire_vhost(config)
+    large.fill(keys=10_000_000)
+    got = bench.take_turns(base=partial(small.load, connections=256),
+                           keys=partial(large.load, connections=256),
+                           connections=partial(small.load, connections=10000))
+    base = got["base"].millions
+    yield Row("10M keys", "vhost", "M/s", got["keys"].millions, "1M keys", base, 0.7)
+    yield Row("10,000 active connections", "vhost", "M/s", got["connections"].millions,
+              "256 connections", base, 0.7)
+
+
+def _larger_values(bench, peers):
+    ours = peers.slabwire_vhost({"memory.size": "4GiB"})
+    curve = bench.curves["value_size"] = []
+    for size in VALUE_SIZES:
+        ours.fill(keys=min(1_000_000, DATA_BYTES // size), value_bytes=size)
+        # No more in flight than the link's ring holds.
+        connections = max(2, min(256, (512 << 10) // size))
+        runs = bench.take_turns(ours=partial(ours.load, connections=connections))["ours"]
+        costs = [1e9 / rate for rate in runs.of("rate")]
+        curve.append({"value_bytes": size, "ns": statistics.median(costs)})
+        yield Row(f"{size:,}-byte values", "vhost", "ns a request", costs)
+
+
+def measure(bench):
+    for part in (_more_keys_and_connections, _larger_values):
+        with bench.peers() as peers:
+            yield from part(bench, peers)

@@ -1,0 +1,154 @@
+"""The servers under test, each with the link and the load generator that reach it.
+
+All servers use the one server CPU, so each is stopped, as by Ctrl-Z, except while it is loaded. That
+lets the runs of a comparison take turns, and the machine's drift fall on all of them alike.
+"""
+
+import contextlib
+import json
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import rig
+
+CONNECTIONS_MAX = 16384
+SETTLE_S = 5  # memcached is slower for some seconds after a fill
+EAL = ["--no-pci", "--in-memory", "--single-file-segments", "--no-telemetry", "--log-level=*:error"]
+
+
+def flags(**options):
+    """udp=True, set_percent=50 as the load generators take them."""
+    words = []
+    for name, value in options.items():
+        if value is not False:
+            words += ["--" + name.replace("_", "-")] + ([] if value is True else [value])
+    return words
+
+
+class Peer:
+    """A server on a veth link, loaded through kernel sockets unless asked otherwise."""
+
+    settle_s = 0
+
+    def __init__(self, bench, network, process):
+        self.bench = bench
+        self.network = network
+        self.process = process
+        self.defaults = {"server": network.server_ip}
+        os.kill(process.pid, signal.SIGSTOP)
+
+    @contextlib.contextmanager
+    def awake(self):
+        os.kill(self.process.pid, signal.SIGCONT)
+        try:
+            yield
+        finally:
+            os.kill(self.process.pid, signal.SIGSTOP)
+
+    def _bypass(self, device):
+        client = self.network.client_ip.rpartition(".")[0] + ".9"
+        return [self.bench.program("bench-bypass"), "-l", self.bench.client_cpu, *EAL,
+                "--vdev", device, "--", "--client", client]
+
+    def _generator(self, bypass):
+        if bypass:
+            return self._bypass(f"net_af_packet0,iface={self.network.client_interface},"
+                                "framecnt=4096") + ["--trust-checksums"]
+        return [self.bench.program("bench-sockets")]
+
+    def load(self, bypass=False, **options):
+        """One run. Returns the generator's figures: rate, p50_us, p99_us, p999_us, retries."""
+        options = {"seconds": self.bench.seconds, **self.defaults, **options}
+        with self.awake():
+            result = self.network.client.run(*self._generator(bypass), *flags(**options),
+                                             cpus=[self.bench.client_cpu], timeout_s=300)
+            time.sleep(0.03)  # for the server to see the client go
+        return json.loads(result.stdout.splitlines()[-1])
+
+    def fill(self, **data):
+        """Stores every key. Later loads use the same keys and sizes."""
+        self.defaults.update(data)
+        small = data.get("value_bytes", 0) <= 1024
+        self.load(fill=True, connections=8 if small else 2, pipeline=32 if small else 1)
+        with self.awake():
+            time.sleep(self.settle_s)
+        return self
+
+
+class VhostPeer(Peer):
+    """A server on a vhost socket, loaded through virtio_user."""
+
+    def __init__(self, bench, network, process, path):
+        rig.wait_until(lambda: process.assert_running() or path.exists(), "the vhost socket")
+        time.sleep(0.5)
+        super().__init__(bench, network, process)
+        self.path = path
+
+    def _generator(self, bypass):
+        return self._bypass(f"net_virtio_user0,path={self.path},queues=1,queue_size=1024")
+
+
+class Peers:
+    """Starts servers in a lab, which stops them."""
+
+    def __init__(self, bench, lab):
+        self.bench = bench
+        self.lab = lab
+        resource.setrlimit(resource.RLIMIT_NOFILE, (CONNECTIONS_MAX + 1024,) * 2)
+
+    def appliance(self, network, config, **options):
+        """With the default settings, but for the link and the cores."""
+        cores = {"dataplane": [self.bench.server_cpu], "control": self.bench.client_cpu,
+                 "idle": None}
+        return network.appliance({"cores": cores, "memory.size": None, **config}, **options)
+
+    def slabwire_veth(self, config=None):
+        network = self.lab.link()
+        return Peer(self.bench, network, self.appliance(network, config or {}).process)
+
+    def slabwire_vhost(self, config=None):
+        network, path = self.lab.link(), self.lab.new_path("vhost")
+        port = {"driver": "vhost", "device": str(path)}
+        appliance = self.appliance(network, {"port": port, **(config or {})}, ready=None)
+        appliance.wait_for_log("ready")
+        peer = VhostPeer(self.bench, network, appliance.process, path)
+        peer.appliance = appliance
+        return peer
+
+    def memcached(self, megabytes=1024):
+        network = self.lab.link()
+        server = network.memcached("-m", megabytes, "-c", CONNECTIONS_MAX,
+                                   cpus=[self.bench.server_cpu])
+        peer = Peer(self.bench, network, server.process)
+        peer.settle_s = SETTLE_S
+        return peer
+
+    def _testpmd(self, network, device):
+        lcores = f"0@{self.bench.client_cpu},1@{self.bench.server_cpu}"
+        return network.server.start("dpdk-testpmd", "--lcores", lcores, *EAL, "--vdev", device,
+                                    "--", "--forward-mode=5tswap", "--total-num-mbufs=8192",
+                                    "--stats-period=3600", stdin=subprocess.PIPE)
+
+    def reflector_vhost(self):
+        """testpmd, which swaps addresses and does no work: the limit of the link."""
+        network, path = self.lab.link(), self.lab.new_path("vhost")
+        process = self._testpmd(network, f"net_vhost0,iface={path},queues=1")
+        peer = VhostPeer(self.bench, network, process, path)
+        peer.defaults.update(udp=True, echo=True)
+        return peer
+
+    def reflector_veth(self):
+        network = self.lab.link()
+        mac = network.server.mac().hex(":")
+        network.client.ip(f"neighbour add {network.server_ip} lladdr {mac} "
+                          f"dev {network.client_interface}")
+        # It would send an unfinished checksum back as it came.
+        network.client.run("ethtool", "-K", network.client_interface, "tx", "off")
+        process = self._testpmd(network, "net_af_packet0,iface=eth0")
+        time.sleep(2)
+        peer = Peer(self.bench, network, process)
+        peer.defaults.update(udp=True, echo=True)
+        return peer
