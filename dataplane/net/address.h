@@ -51,6 +51,13 @@ static inline bool net_address_equal(const struct net_address *a, const struct n
     return ((a->halves[0] ^ b->halves[0]) | (a->halves[1] ^ b->halves[1])) == 0;
 }
 
+/* fe80::/10 */
+static inline bool net_address_is_link_local(const struct net_address *address)
+{
+    return address->bytes[0] == 0xfe && (address->bytes[1] & 0xc0) == 0x80;
+}
+
+/* An IPv6 prefix holds no IPv4 address, not even ::/0. */
 bool net_prefix_contains(const struct net_prefix *prefix, const struct net_address *address);
 
 /* Returns `text`. */

@@ -40,7 +40,7 @@ struct net_burst {
     struct net_packet udp[NET_BURST_MAX];
 };
 
-/* Control thread. */
+/* Control thread. All memory is the C library's, none the EAL's. */
 uint64_t net_plan_bytes(unsigned core_count);
 struct net *net_create(const struct net_params *params);
 void net_destroy(struct net *net);
@@ -62,5 +62,6 @@ void net_end_turn(struct net_core *core);
 void net_announce(struct net_core *core);
 
 const struct net_device *net_core_device(const struct net_core *core);
+/* The address that the peer's TCP and UDP go to: the link-local one for a link-local peer. */
 const struct net_address *net_local_address(const struct net_core *core,
                                             const struct net_address *peer);

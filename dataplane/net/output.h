@@ -9,17 +9,23 @@
 /* The way to one peer. A connection keeps one, and net_send() keeps it fresh. */
 struct net_path {
     struct net_address peer;
-    uint8_t mac[6]; /* of the next hop */
-    uint16_t mtu;   /* the path's, as of the last send or refresh */
-    uint32_t epoch; /* when the two were looked up */
-    bool resolved;
+    uint8_t mac[6];      /* of the next hop */
+    uint16_t mtu;        /* the path's, as of the last send or refresh */
+    uint32_t epoch;      /* when the two were looked up */
+    uint32_t learned_ms; /* when the MAC was last known to be right */
 };
 
-/* The way back to where a packet came from. */
+/*
+ * The way back to where a packet came from: through the gateway if there is one, it has answered
+ * and the source is not on our subnet; else to the frame's sender. So a reply never waits for ARP.
+ */
 void net_path_open(struct net_core *core, struct net_path *path, const struct net_packet *packet);
 
 /* Brings the path up to date; a comparison, unless something has changed. */
 void net_path_refresh(struct net_core *core, struct net_path *path);
+
+/* The peer has stopped answering: asks whether its MAC has changed. */
+void net_path_doubt(struct net_core *core, struct net_path *path);
 
 /* The most bytes of transport header and payload that one packet on the path can carry. */
 static inline uint16_t net_path_room(const struct net_path *path)

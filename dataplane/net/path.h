@@ -1,0 +1,18 @@
+/* Path MTUs (RFC 1191, RFC 8201), which all cores share. For the net_core's own thread. */
+#pragma once
+
+#include "dataplane/net/state.h"
+
+#define PATH_MTU_LIFETIME_US (600ULL * NET_SECOND_US)
+
+/* No report takes a path below what every host must accept. */
+static inline uint16_t path_mtu_floor(const struct net_address *peer)
+{
+    return net_address_is_ipv4(peer) ? 576 : 1280;
+}
+
+uint16_t path_mtu(const struct net_core *core, const struct net_address *peer);
+
+/* A record that no connection vouches for gives way to any other. */
+void path_note_mtu(struct net_core *core, const struct net_address *peer, uint16_t mtu,
+                   bool vouched);
