@@ -1,0 +1,8 @@
+/* Reporting a port_error. */
+#pragma once
+
+#include "dataplane/port/port.h"
+
+/* Fills in the error. Returns false, for the caller to pass on. */
+bool port_fail(struct port_error *error, const char *setting, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
