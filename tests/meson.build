@@ -1,6 +1,10 @@
 # Every program that needs mbufs or an rte_hash but no port starts the EAL the same way.
 test_eal = declare_dependency(sources: files('unit/eal.c'), include_directories: root,
                               dependencies: dpdk)
+test_frames = declare_dependency(
+    link_with: static_library('test_frames', 'unit/frames.c', include_directories: root,
+                              dependencies: dpdk, build_by_default: false),
+    include_directories: root, dependencies: dpdk)
 
 if get_option('tests') or get_option('fuzz')
     cmocka = dependency('cmocka')

@@ -49,7 +49,7 @@
     X(udp_closed_port, "UDP datagrams for a port that is not served")                         \
     X(tcp_short, "TCP segments shorter than a TCP header")                                    \
     X(tcp_checksum, "TCP segments with a bad checksum")                                       \
-    X(net_no_mbuf, "ARP and ICMP messages, and reassembled datagrams, lost for want of an mbuf")
+    X(no_mbuf, "ARP and ICMP messages, and reassembled datagrams, lost for want of an mbuf")
 
 struct net_drops {
     NET_DROPS(COUNTER_FIELD)

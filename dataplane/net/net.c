@@ -1,12 +1,11 @@
 /* Set-up, tear-down and the two ends of a turn. */
 #include "dataplane/net/net.h"
 
-#include <stdlib.h>
-
 #include <rte_mbuf.h>
 
 #include "dataplane/net/guard.h"
 #include "dataplane/net/neighbour.h"
+#include "dataplane/net/pages.h"
 #include "dataplane/net/reassembly.h"
 #include "dataplane/net/transmit.h"
 
@@ -18,15 +17,9 @@ uint64_t net_plan_bytes(unsigned core_count)
     return sizeof(struct net) + core_count * (sizeof(struct net_core) + reassembly_plan_bytes());
 }
 
-static void *allocate_aligned(size_t bytes)
-{
-    void *memory = aligned_alloc(64, bytes);
-    return memory == NULL ? NULL : memset(memory, 0, bytes);
-}
-
 struct net *net_create(const struct net_params *params)
 {
-    struct net *net = allocate_aligned(sizeof(*net));
+    struct net *net = pages_allocate(sizeof(*net));
     if (net == NULL)
         return NULL;
 
@@ -50,7 +43,7 @@ void net_destroy(struct net *net)
     if (net == NULL)
         return;
     guards_free(net);
-    free(net);
+    pages_free(net, sizeof(*net));
 }
 
 /* From the MAC, as in RFC 4291, appendix A; unless the configured address is link-local itself. */
@@ -81,12 +74,12 @@ static void core_take_params(struct net_core *core, const struct net *net)
 
 struct net_core *net_core_create(struct net *net, unsigned index, const struct net_device *device)
 {
-    struct net_core *core = allocate_aligned(sizeof(*core));
+    struct net_core *core = pages_allocate(sizeof(*core));
     if (core == NULL)
         return NULL;
     core->reassembly = reassembly_create();
     if (core->reassembly == NULL) {
-        free(core);
+        pages_free(core, sizeof(*core));
         return NULL;
     }
 
@@ -111,7 +104,7 @@ void net_core_destroy(struct net_core *core)
     rte_pktmbuf_free_bulk(core->queued, core->queued_count);
     rte_pktmbuf_free_bulk(core->received, core->received_count);
     reassembly_destroy(core->reassembly);
-    free(core);
+    pages_free(core, sizeof(*core));
 }
 
 static void start_epoch(struct net_core *core)

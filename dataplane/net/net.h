@@ -40,7 +40,7 @@ struct net_burst {
     struct net_packet udp[NET_BURST_MAX];
 };
 
-/* Control thread. All memory is the C library's, none the EAL's. */
+/* Control thread. All memory is ordinary pages, none the EAL's. */
 uint64_t net_plan_bytes(unsigned core_count);
 struct net *net_create(const struct net_params *params);
 void net_destroy(struct net *net);

@@ -1,10 +1,9 @@
 #include "dataplane/net/reassembly.h"
 
-#include <stdlib.h>
-
 #include <rte_mbuf.h>
 
 #include "dataplane/net/guard.h"
+#include "dataplane/net/pages.h"
 #include "dataplane/net/transmit.h"
 
 #define BLOCK_BYTES 8
@@ -33,7 +32,7 @@ struct datagram {
 struct reassembly {
     unsigned holders; /* the core, and each lent buffer */
     struct datagram datagrams[REASSEMBLY_BUFFERS];
-    struct buffer buffers[REASSEMBLY_BUFFERS]; /* not touched, and so not resident, until used */
+    struct buffer buffers[REASSEMBLY_BUFFERS];
 };
 
 uint64_t reassembly_plan_bytes(void)
@@ -45,7 +44,7 @@ uint64_t reassembly_plan_bytes(void)
 void reassembly_destroy(struct reassembly *reassembly)
 {
     if (__atomic_sub_fetch(&reassembly->holders, 1, __ATOMIC_ACQ_REL) == 0)
-        free(reassembly);
+        pages_free(reassembly, sizeof(*reassembly));
 }
 
 static void loan_ended(void *bytes __rte_unused, void *context)
@@ -57,7 +56,7 @@ static void loan_ended(void *bytes __rte_unused, void *context)
 
 struct reassembly *reassembly_create(void)
 {
-    struct reassembly *reassembly = malloc(sizeof(*reassembly));
+    struct reassembly *reassembly = pages_allocate(sizeof(*reassembly));
     if (reassembly == NULL)
         return NULL;
     reassembly->holders = 1;
@@ -175,7 +174,7 @@ static struct rte_mbuf *datagram_lend(struct net_core *core, struct datagram *da
 {
     struct rte_mbuf *frame = rte_pktmbuf_alloc(core->device.pool);
     if (frame == NULL) {
-        NET_DROP(core, net_no_mbuf);
+        NET_DROP(core, no_mbuf);
         return NULL;
     }
     struct buffer *buffer = buffer_of(datagram);

@@ -47,7 +47,7 @@ struct rte_mbuf *transmit_allocate(struct net_core *core)
 {
     struct rte_mbuf *packet = rte_pktmbuf_alloc(core->device.pool);
     if (packet == NULL)
-        NET_DROP(core, net_no_mbuf);
+        NET_DROP(core, no_mbuf);
     return packet;
 }
 
