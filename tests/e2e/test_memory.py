@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import rig
+
 MIB = 1 << 20
 _NOISE = random.Random(1).randbytes(MIB)
 
@@ -33,11 +35,6 @@ def peak_bytes(pid):
     status = Path(f"/proc/{pid}/status").read_text()
     return sum(int(re.search(rf"{name}:\s+(\d+) kB", status)[1]) * 1024
                for name in ("VmHWM", "HugetlbPages"))
-
-
-def planned_bytes(appliance):
-    total = re.search(r"^\s*total\s+([\d.]+) ([MG])iB", appliance.check(), re.MULTILINE)
-    return float(total[1]) * {"M": MIB, "G": 1024 * MIB}[total[2]]
 
 
 def assert_slab_identities(client):
@@ -69,7 +66,7 @@ def test_a_fill_to_four_times_the_memory_evicts_and_stays_inside_the_plan(link, 
     assert assert_slab_identities(client)["total_malloced"] <= size_mib * MIB
     # A sanitizer's shadow memory is in no plan.
     if b"__asan_init" not in Path(f"/proc/{appliance.pid}/exe").read_bytes():
-        assert peak_bytes(appliance.pid) <= planned_bytes(appliance)
+        assert peak_bytes(appliance.pid) <= rig.planned_bytes(appliance.check())
 
     sample = [*range(0, count - 20, 37), *range(count - 20, count)]
     found = client.get_many(b"key:%08d" % index for index in sample)

@@ -2,6 +2,7 @@
 
 import http.client
 import os
+import re
 import socket
 from pathlib import Path
 
@@ -12,6 +13,12 @@ from .process import wait_until
 
 ROOT = Path(__file__).resolve().parents[3]
 BINARY = Path(os.environ.get("SLABWIRE", ROOT / "build/slabwire")).resolve()
+
+
+def planned_bytes(plan):
+    """The total in what --check printed."""
+    total = re.search(r"^\s*total\s+([\d.]+) ([MG])iB", plan, re.MULTILINE | re.IGNORECASE)
+    return float(total[1]) * {"M": 1 << 20, "G": 1 << 30}[total[2]]
 
 
 def _merge(config, changes):
