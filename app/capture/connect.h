@@ -1,0 +1,5 @@
+/* How slabwire-capture finds a running appliance. It may move the caller to another namespace. */
+#pragma once
+
+/* A `pid` of 0 is the only appliance there is. Returns a socket, or -1 once it has said why. */
+int capture_connect(long pid);

@@ -1,0 +1,10 @@
+page = custom_target('page',
+    input: files('page/index.html', 'page/style.css', 'page/format.js', 'page/charts.js',
+                 'page/traffic.js', 'page/memory.js', 'page/main.js'),
+    output: 'page.c',
+    command: [find_program('embed.py'), '@OUTPUT@', '@INPUT@'])
+
+http_sources = [
+    files('exporter_names.c', 'metrics.c', 'request.c', 'server.c', 'site.c', 'status.c'),
+    page,
+]
