@@ -30,7 +30,7 @@ static void on_readable(evutil_socket_t listener, short what, void *context)
     } else if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
         log_event(LOG_LEVEL_WARNING, "cannot accept a connection on the host: %s", strerror(errno));
         event_del(acceptor->readable);
-        evtimer_add(acceptor->rested, &(struct timeval){0, REST_US});
+        event_add(acceptor->rested, &(struct timeval){0, REST_US});
     }
 }
 

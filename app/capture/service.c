@@ -164,7 +164,7 @@ static void on_accept(void *context, int socket)
     bufferevent_setcb(service->stream, on_input, NULL, on_end, service);
     bufferevent_set_max_single_write(service->stream, BACKLOG_MAX_BYTES);
     bufferevent_enable(service->stream, EV_READ);
-    evtimer_add(service->pump, &(struct timeval){0, PUMP_EVERY_US});
+    event_add(service->pump, &(struct timeval){0, PUMP_EVERY_US});
 }
 
 static int open_socket(void)

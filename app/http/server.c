@@ -178,7 +178,7 @@ static void on_accept(void *context, int socket)
     bufferevent_setcb(connection->stream, on_input, on_written, on_end, connection);
     connection->deadline = evtimer_new(server->events, on_deadline, connection);
     if (!connection->deadline ||
-        evtimer_add(connection->deadline, &(struct timeval){HTTP_CONNECTION_SECONDS, 0}) != 0 ||
+        event_add(connection->deadline, &(struct timeval){HTTP_CONNECTION_SECONDS, 0}) != 0 ||
         bufferevent_enable(connection->stream, EV_READ) != 0)
         connection_close(connection);
 }

@@ -95,7 +95,7 @@ struct site *site_create(struct event_base *events, int socket, struct stats *st
     site->server = http_server_create(events, socket, serve, site);
     site->each_second = event_new(events, -1, EV_PERSIST, sample_cores, site);
     if (site->advisor && site->server && site->each_second &&
-        evtimer_add(site->each_second, &(struct timeval){1, 0}) == 0)
+        event_add(site->each_second, &(struct timeval){1, 0}) == 0)
         return site;
     site_destroy(site);
     return NULL;
