@@ -4,7 +4,9 @@ page = custom_target('page',
     output: 'page.c',
     command: [find_program('embed.py'), '@OUTPUT@', '@INPUT@'])
 
-http_sources = [
-    files('exporter_names.c', 'metrics.c', 'request.c', 'server.c', 'site.c', 'status.c'),
-    page,
-]
+http = declare_dependency(
+    link_with: static_library('http',
+        files('exporter_names.c', 'metrics.c', 'request.c', 'server.c', 'site.c', 'status.c'), page,
+        c_args: '-DSLABWIRE_VERSION="@0@"'.format(meson.project_version()),
+        include_directories: root, dependencies: libevent),
+    dependencies: [libevent, libm])
