@@ -33,5 +33,7 @@ subdir('config')
 subdir('slab')
 subdir('dataplane')
 subdir('app')
+executable('slabwire', 'app/main.c', dependencies: app, install: true,
+           c_args: '-DSLABWIRE_VERSION="@0@"'.format(meson.project_version()))
 subdir('deploy')
 subdir('tests')

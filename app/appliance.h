@@ -20,17 +20,27 @@ struct appliance {
     unsigned engine_count;       /* dataplane cores, or 1 without a port */
 
     struct logins *logins;
-    struct relay *relay;
-    struct host *host;
-    bool eal_started;
+    struct host *host; /* NULL without host.listen */
+    struct observer *observer;
+    struct eal *eal;
+    int metrics_socket; /* until the observer takes it; or -1 */
+    bool metrics_bound;
     bool serving;
 };
 
-/* Does all that needs privileges. Whatever the result, appliance_close() follows. */
+/* Reads the login file, if there is one. --check does no more than this. */
+bool appliance_init(struct appliance *appliance, const struct config *config, struct plan *plan,
+                    struct config_message *error);
+
+/* Does all that needs privileges. */
 bool appliance_open(struct appliance *appliance, struct config_message *error);
 
-/* Sets the dataplane cores going. */
+/* Sets the dataplane cores going, and logs that it is ready. */
 void appliance_start(struct appliance *appliance);
 
-/* False if the items could not be saved. */
+/* Logs what the store has to say. */
+void appliance_report_warnings(struct appliance *appliance);
+
+/* Follows appliance_init(), whatever came of that and the rest. False if the items could not be
+ * saved. */
 bool appliance_close(struct appliance *appliance, struct config_message *error);

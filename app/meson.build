@@ -1,0 +1,16 @@
+subdir('http')
+subdir('capture')
+
+app_sources = files(
+    'acceptor.c', 'appliance.c', 'control.c', 'doctor.c', 'doctor_cores.c', 'doctor_memory.c',
+    'eal.c', 'eal_arguments.c', 'machine.c', 'observer.c', 'plan.c', 'process.c', 'ready.c',
+    'settings.c',
+    'capture/service.c',
+    'host/connection.c', 'host/datagram.c', 'host/host.c', 'host/listener.c', 'host/listing.c',
+    'host/relay.c', 'host/socket.c')
+app_uses = [config, get_variable('dataplane', disabler()), http, dpdk, libevent, libsodium, libsystemd]
+
+app = declare_dependency(
+    link_with: static_library('app', app_sources, include_directories: root,
+                              dependencies: app_uses),
+    dependencies: app_uses)

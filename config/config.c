@@ -39,7 +39,7 @@ void config_notice(struct config *config, const char *format, ...)
 
 bool config_is_set(const struct config *config, const char *key)
 {
-    const struct config_origin *origin = &config->origins[option_find(key) - options];
+    const struct config_origin *origin = &config->origins[config_index(key)];
     return origin->line || origin->flag[0];
 }
 

@@ -206,6 +206,8 @@ bool config_blame(const struct config *config, const char *key, struct config_me
 /* Lists every key with its value as one word, for index 0 and up. NULL past the last. */
 const char *config_describe(const struct config *config, unsigned index, char *value, size_t size);
 
+unsigned config_index(const char *key); /* of a key that exists */
+
 /* The largest unit that is exact, as in "512KiB". Returns `text`. */
 const char *config_format_size(uint64_t bytes, char text[24]);
 

@@ -110,3 +110,8 @@ const char *config_describe(const struct config *config, unsigned index, char *v
             *letter = '_';
     return option->key;
 }
+
+unsigned config_index(const char *key)
+{
+    return option_find(key) - options;
+}

@@ -26,11 +26,11 @@ static bool settle_port(struct config *config, struct config_message *error)
 
 static void settle_slab(struct config *config)
 {
-    const char *flag = config->origins[option_find("slab.max_item") - options].flag;
+    const char *flag = config->origins[config_index("slab.max_item")].flag;
     if (flag[0] && strcmp(flag, "--set") != 0 &&
         config->slab.max_item_bytes < config->slab.page_size_bytes) {
         option_begin(config, option_find("slab.page_size"),
-                     config->origins[option_find("slab.max_item") - options]);
+                     config->origins[config_index("slab.max_item")]);
         config->slab.page_size_bytes = config->slab.max_item_bytes;
     }
     if (config->slab.max_chunk_bytes > config->slab.page_size_bytes)

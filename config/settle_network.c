@@ -8,7 +8,7 @@
 
 static bool is_from_flag(const struct config *config, const char *key)
 {
-    return config->origins[option_find(key) - options].flag[0] != '\0';
+    return config->origins[config_index(key)].flag[0] != '\0';
 }
 
 static bool bit(const struct config_prefix *prefix, unsigned index)

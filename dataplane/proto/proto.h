@@ -13,6 +13,9 @@
 #include "dataplane/span.h"
 #include "slab/store.h"
 
+/* A session yields after this many commands or keys in one turn. */
+#define PROTO_REQUESTS_PER_TURN 256
+
 /* Where replies go. The engine writes at `cursor`, up to `end`; both may start out NULL. */
 struct proto_sink {
     char *cursor;

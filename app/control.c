@@ -1,0 +1,153 @@
+#include "app/control.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include <event2/event.h>
+#include <event2/event_struct.h>
+#include <systemd/sd-daemon.h>
+
+#include "dataplane/clock.h"
+#include "dataplane/log.h"
+#include "dataplane/proto/stats.h"
+#include "slab/core.h"
+
+#define TICK_US 10000
+#define PORT_INTERVAL_MS 100
+
+/* How long the store's background work may keep host clients waiting, when it is ours to do. */
+#define UPKEEP_SLICE_US 200
+
+/* A core that has begun no turn for this long is stuck, and the watchdog goes unfed. */
+#define SILENCE_MAX_US 2000000
+
+struct control {
+    struct appliance *appliance;
+    struct event signals;
+    struct event tick;
+    struct event upkeep;
+    uint64_t port_due_ms;
+    uint64_t watchdog_due_ms;
+    uint64_t watchdog_interval_ms; /* 0: systemd keeps none */
+};
+
+static sigset_t handled_signals(void)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGINT);
+    sigaddset(&set, SIGTERM);
+    sigaddset(&set, SIGUSR1);
+    sigaddset(&set, SIGHUP);
+    return set;
+}
+
+void control_block_signals(void)
+{
+    sigset_t set = handled_signals();
+    sigprocmask(SIG_BLOCK, &set, NULL);
+    signal(SIGPIPE, SIG_IGN);
+}
+
+static void stop(struct control *control, const char *cause)
+{
+    log_event(LOG_LEVEL_NOTICE, "stopping on %s", cause);
+    event_base_loopbreak(control->appliance->events);
+}
+
+static void on_signal(evutil_socket_t descriptor, short what, void *context)
+{
+    (void)what;
+    struct signalfd_siginfo signal;
+    if (read(descriptor, &signal, sizeof(signal)) != sizeof(signal))
+        return;
+    if (signal.ssi_signo == SIGHUP)
+        log_event(LOG_LEVEL_NOTICE, "SIGHUP is ignored: settings change only with a restart");
+    else if (signal.ssi_signo == SIGUSR1)
+        stop(context, "SIGUSR1");
+    else
+        stop(context, signal.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
+}
+
+/* Without a port there is no other thread to do it. */
+static void on_upkeep(evutil_socket_t unused, short what, void *context)
+{
+    (void)unused;
+    (void)what;
+    struct control *control = context;
+    struct store_core *core = store_core(control->appliance->store, 0);
+    uint64_t end_us = clock_steady_us() + UPKEEP_SLICE_US;
+    bool more;
+    do {
+        store_enter(core, clock_store_time());
+        more = store_upkeep(core);
+        store_leave(core);
+    } while (more && clock_steady_us() < end_us);
+    if (more)
+        event_add(&control->upkeep, &(struct timeval){0});
+}
+
+static void feed_watchdog(struct control *control, uint64_t now_ms)
+{
+    const struct dataplane *dataplane = control->appliance->dataplane;
+    if (!control->watchdog_interval_ms || now_ms < control->watchdog_due_ms)
+        return;
+    control->watchdog_due_ms = now_ms + control->watchdog_interval_ms;
+    if (dataplane && dataplane_silence_us(dataplane) > SILENCE_MAX_US)
+        log_event(LOG_LEVEL_ERROR, "a dataplane core is stuck; the watchdog is not fed");
+    else
+        sd_notify(0, "WATCHDOG=1");
+}
+
+static void on_tick(evutil_socket_t unused, short what, void *context)
+{
+    struct control *control = context;
+    struct appliance *appliance = control->appliance;
+    struct store_time now = clock_store_time();
+    store_maintain(appliance->store);
+    appliance_report_warnings(appliance);
+    if (!appliance->port) {
+        on_upkeep(unused, what, control);
+    } else if (now.steady_ms >= control->port_due_ms) {
+        control->port_due_ms = now.steady_ms + PORT_INTERVAL_MS;
+        port_maintain(appliance->port);
+    }
+    stats_publish(appliance->stats, now);
+    log_drain(now.steady_ms);
+    feed_watchdog(control, now.steady_ms);
+    if (proto_shutdown_requested(appliance->server))
+        stop(control, "a client's shutdown command");
+}
+
+bool control_run(struct appliance *appliance, struct config_message *error)
+{
+    sigset_t set = handled_signals();
+    int signals = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+    if (signals < 0)
+        return config_blame(appliance->config, NULL, error, "cannot wait for signals: %s",
+                            strerror(errno));
+
+    struct control control = {.appliance = appliance};
+    uint64_t watchdog_us = 0;
+    if (sd_watchdog_enabled(0, &watchdog_us) > 0)
+        control.watchdog_interval_ms = watchdog_us / 4000 + 1;
+    event_assign(&control.signals, appliance->events, signals, EV_READ | EV_PERSIST, on_signal,
+                 &control);
+    event_assign(&control.tick, appliance->events, -1, EV_PERSIST, on_tick, &control);
+    event_assign(&control.upkeep, appliance->events, -1, 0, on_upkeep, &control);
+    event_add(&control.signals, NULL);
+    event_add(&control.tick, &(struct timeval){.tv_usec = TICK_US});
+
+    sd_notifyf(0, "READY=1\nMAINPID=%d", getpid());
+    bool ran = event_base_dispatch(appliance->events) == 0;
+    sd_notify(0, "STOPPING=1");
+
+    event_del(&control.signals);
+    event_del(&control.tick);
+    event_del(&control.upkeep);
+    close(signals);
+    return ran || config_blame(appliance->config, NULL, error, "the event loop failed");
+}

@@ -1,0 +1,149 @@
+#include "app/eal.h"
+
+#include <libgen.h>
+#include <limits.h>
+#include <link.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_log.h>
+
+#include "app/eal_arguments.h"
+#include "app/machine.h"
+#include "dataplane/log.h"
+
+struct eal {
+    FILE *log;
+    bool starting;       /* only the control thread changes it */
+    pid_t control;       /* the thread that may write the next */
+    char complaint[256]; /* DPDK's last error while starting */
+};
+
+static ssize_t write_log(void *context, const char *text, size_t length)
+{
+    struct eal *eal = context;
+    int shown = (int)length - (length && text[length - 1] == '\n');
+    bool is_error = rte_log_cur_msg_loglevel() <= (int)RTE_LOG_ERR;
+    bool starting = __atomic_load_n(&eal->starting, __ATOMIC_RELAXED);
+    if (is_error && starting && gettid() == eal->control)
+        snprintf(eal->complaint, sizeof(eal->complaint), "%.*s", shown, text);
+    bool is_fatal = rte_log_cur_msg_loglevel() <= (int)RTE_LOG_CRIT;
+    log_event(is_error && (is_fatal || !starting) ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO,
+              "DPDK: %.*s", shown, text);
+    return (ssize_t)length;
+}
+
+/* The EAL makes a directory for files that our arguments keep it from writing. */
+static void remove_runtime_directory(void)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof(path), "%s", rte_eal_get_runtime_dir());
+    if (rmdir(path) == 0)
+        rmdir(dirname(path));
+}
+
+static bool initialise(struct eal *eal, const struct config *config,
+                       struct eal_arguments *arguments, struct config_message *error)
+{
+    char line[400] = "";
+    for (int i = 1; i < arguments->count; i++)
+        snprintf(line + strlen(line), sizeof(line) - strlen(line), " %s", arguments->items[i]);
+    log_event(LOG_LEVEL_INFO, "EAL arguments:%s", line);
+
+    cpu_set_t affinity;
+    sched_getaffinity(0, sizeof(affinity), &affinity);
+    int taken = rte_eal_init(arguments->count, arguments->items);
+    int failure = rte_errno;
+    remove_runtime_directory();
+    /* Without a port this thread does all the serving, and the scheduler knows best where. */
+    if (!config_has_port(config) && !config_is_set(config, "cores.control"))
+        sched_setaffinity(0, sizeof(affinity), &affinity);
+    if (taken >= 0)
+        return true;
+    return config_blame(config, config->eal.count ? "eal" : NULL, error,
+                        "DPDK did not start: %s; %s, and run with -v for DPDK's own messages",
+                        eal->complaint[0] ? eal->complaint : rte_strerror(failure),
+                        config->eal.count ? "check these arguments" : "try --doctor");
+}
+
+static bool start(struct eal *eal, const struct eal_request *request, struct plan *plan,
+                  struct config_message *error)
+{
+    struct eal_arguments arguments;
+    if (!eal_arguments_make(&arguments, request, error))
+        return false;
+    if (arguments.warning.text[0])
+        log_event(LOG_LEVEL_WARNING, "%s", arguments.warning.text);
+    /* Left to itself, the arena could take the pages that the index will grow into. */
+    if (!arguments.arena_on_hugepages && !plan->store.state_file)
+        plan->store.hugepages = STORE_HUGEPAGES_OFF;
+    return initialise(eal, request->config, &arguments, error);
+}
+
+static void release(struct eal *eal)
+{
+    rte_openlog_stream(stderr);
+    if (eal->log)
+        fclose(eal->log);
+    free(eal);
+}
+
+struct eal *eal_start(const struct config *config, struct plan *plan, const struct port_needs *port,
+                      struct config_message *error)
+{
+    struct eal *eal = malloc(sizeof(*eal));
+    if (!eal) {
+        config_blame(config, NULL, error, "there is no memory to start with");
+        return NULL;
+    }
+    *eal = (struct eal){.starting = true, .control = gettid()};
+    eal->log = fopencookie(eal, "w", (cookie_io_functions_t){.write = write_log});
+    rte_openlog_stream(eal->log);
+
+    char prefix[32];
+    snprintf(prefix, sizeof(prefix), "slabwire-%d", getpid());
+    struct eal_request request = {config, plan, port,
+                                  machine_free_hugepage_bytes(MACHINE_HUGEPAGES_ROOT), prefix};
+    if (start(eal, &request, plan, error))
+        return eal;
+    release(eal);
+    return NULL;
+}
+
+/* Segments that are never written hold nothing but the file's bytes, and fault back in if used. */
+static int release_clean_pages(struct dl_phdr_info *object, size_t size, void *unused)
+{
+    (void)size;
+    (void)unused;
+    uintptr_t page = sysconf(_SC_PAGESIZE);
+    for (unsigned i = 0; strchr(object->dlpi_name, '/') && i < object->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+        uintptr_t first = (object->dlpi_addr + segment->p_vaddr + page - 1) & ~(page - 1);
+        uintptr_t end = (object->dlpi_addr + segment->p_vaddr + segment->p_filesz) & ~(page - 1);
+        if (segment->p_type == PT_LOAD && !(segment->p_flags & PF_W) && first < end)
+            /* NOLINTNEXTLINE(performance-no-int-to-ptr): the loader gives addresses as numbers. */
+            madvise((void *)first, end - first, MADV_DONTNEED);
+    }
+    return 0;
+}
+
+void eal_finish_start(struct eal *eal)
+{
+    __atomic_store_n(&eal->starting, false, __ATOMIC_RELAXED);
+    /* The EAL has loaded every driver that is installed, and at most one will run again. */
+    dl_iterate_phdr(release_clean_pages, NULL);
+}
+
+void eal_stop(struct eal *eal)
+{
+    if (!eal)
+        return;
+    __atomic_store_n(&eal->starting, true, __ATOMIC_RELAXED);
+    rte_eal_cleanup();
+    release(eal);
+}

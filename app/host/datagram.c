@@ -1,0 +1,92 @@
+/* UDP on host sockets, in memcached's frames: request id, sequence, total and a reserved word. */
+#include <arpa/inet.h>
+#include <string.h>
+#include <sys/uio.h>
+
+#include "app/host/internal.h"
+
+#define FRAME_BYTES 8
+#define PAYLOAD_BYTES (1400 - FRAME_BYTES) /* memcached's, which clients' buffers are made for */
+
+static void send_reply(const struct host_datagram *datagram, const char *reply, size_t length)
+{
+    size_t total = (length + PAYLOAD_BYTES - 1) / PAYLOAD_BYTES;
+    uint16_t frame[FRAME_BYTES / 2] = {0, 0, htons(total), 0};
+    memcpy(&frame[0], datagram->request, sizeof(frame[0]));
+    for (size_t sequence = 0; sequence < total; sequence++) {
+        size_t offset = sequence * PAYLOAD_BYTES;
+        frame[1] = htons(sequence);
+        struct iovec parts[] = {
+            {frame, sizeof(frame)},
+            {(char *)reply + offset, sequence + 1 < total ? PAYLOAD_BYTES : length - offset}};
+        struct msghdr message = {.msg_name = (void *)&datagram->peer,
+                                 .msg_namelen = datagram->peer_length,
+                                 .msg_iov = parts,
+                                 .msg_iovlen = 2};
+        if (sendmsg(datagram->listener->descriptor, &message, 0) < 0)
+            return; /* without this part, the rest is of no use */
+    }
+}
+
+static void send_error(const struct host_datagram *datagram, const char *line)
+{
+    send_reply(datagram, line, strlen(line));
+}
+
+static void submit(struct host *host, enum exchange_step step, struct span input, char *output)
+{
+    struct host_datagram *datagram = host->datagram;
+    datagram->exchange = (struct exchange){
+        .step = step,
+        .is_datagram = true,
+        .session = &datagram->session,
+        .input = input,
+        .output = output,
+        .output_room = host->config->network.udp_max_reply_bytes - (output - datagram->reply)};
+    relay_submit(&host->relay, &datagram->exchange);
+}
+
+/* While one request is served the sockets stay readable, and the loop comes straight back. */
+void datagram_receive(struct listener *listener)
+{
+    struct host *host = listener->host;
+    struct host_datagram *datagram = host->datagram;
+    if (datagram->listener)
+        return;
+    datagram->peer_length = sizeof(datagram->peer);
+    ssize_t length = recvfrom(listener->descriptor, datagram->request, sizeof(datagram->request), 0,
+                              (struct sockaddr *)&datagram->peer, &datagram->peer_length);
+    struct host_peer peer = host_peer_of(&datagram->peer);
+    /* What comes from our own port number is another cache's reply, and answering starts a loop. */
+    if (length <= FRAME_BYTES || !host_allows(host, &peer.address, true) ||
+        peer.port == listener->local.port)
+        return;
+
+    datagram->listener = listener;
+    if (datagram->request[4] != 0 || datagram->request[5] != 1) {
+        send_error(datagram, "SERVER_ERROR multi-packet request not supported\r\n");
+        datagram->listener = NULL;
+        return;
+    }
+    submit(host, EXCHANGE_OPEN_DATAGRAM,
+           (struct span){datagram->request + FRAME_BYTES, length - FRAME_BYTES}, datagram->reply);
+    host_call_pump(host);
+}
+
+void datagram_finish(struct host *host)
+{
+    struct host_datagram *datagram = host->datagram;
+    const struct exchange *exchange = &datagram->exchange;
+    char *end = exchange->output + exchange->written;
+    if (exchange->status == PROTO_YIELDED) {
+        struct span rest = {exchange->input.bytes + exchange->consumed,
+                            exchange->input.length - exchange->consumed};
+        submit(host, EXCHANGE_SERVE, rest, end);
+        return;
+    }
+    if (exchange->status == PROTO_BLOCKED)
+        send_error(datagram, "SERVER_ERROR reply too large for UDP\r\n");
+    else
+        send_reply(datagram, datagram->reply, end - datagram->reply);
+    datagram->listener = NULL;
+}

@@ -1,0 +1,186 @@
+/* The host's listening sockets, and who may come in through them. */
+#include <errno.h>
+#include <ifaddrs.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "app/host/internal.h"
+#include "dataplane/log.h"
+
+#define ACCEPTS_PER_CALL 32
+
+struct host_peer host_peer_of(const struct sockaddr_storage *address)
+{
+    const struct sockaddr_in *ipv4 = (const void *)address;
+    const struct sockaddr_in6 *ipv6 = (const void *)address;
+    if (address->ss_family == AF_INET)
+        return (struct host_peer){net_address_from_ipv4(ipv4->sin_addr.s_addr),
+                                  ntohs(ipv4->sin_port)};
+    if (address->ss_family == AF_INET6)
+        return (struct host_peer){net_address_from_ipv6(&ipv6->sin6_addr), ntohs(ipv6->sin6_port)};
+    return (struct host_peer){0};
+}
+
+static bool is_loopback(const struct net_address *address)
+{
+    if (net_address_is_ipv4(address))
+        return address->bytes[12] == 127;
+    return !memcmp(address->bytes, &in6addr_loopback, sizeof(address->bytes));
+}
+
+/* network.allow is about the network: the host's own programs can always come in. */
+bool host_allows(const struct host *host, const struct net_address *peer, bool by_udp)
+{
+    unsigned count = host->config->network.allow.count;
+    if (is_loopback(peer) || (count == 0 && !by_udp))
+        return true;
+    const struct net_prefix *prefixes = count ? host->allow : host->subnets;
+    for (unsigned i = 0; i < (count ? count : host->subnet_count); i++)
+        if (net_prefix_contains(&prefixes[i], peer))
+            return true;
+    return false;
+}
+
+static void find_subnets(struct host *host)
+{
+    struct ifaddrs *all;
+    if (getifaddrs(&all) != 0)
+        return;
+    for (struct ifaddrs *one = all; one && host->subnet_count < HOST_SUBNETS_MAX;
+         one = one->ifa_next) {
+        if (!one->ifa_addr || !one->ifa_netmask)
+            continue;
+        struct net_address address = host_peer_of((const void *)one->ifa_addr).address;
+        struct net_address mask = host_peer_of((const void *)one->ifa_netmask).address;
+        if (!net_address_is_set(&address))
+            continue;
+        if (net_address_is_ipv4(&address))
+            memset(mask.bytes, 0xff, NET_MAPPED_PREFIX_BITS / 8);
+        host->subnets[host->subnet_count++] = (struct net_prefix){
+            address, __builtin_popcountll(mask.halves[0]) + __builtin_popcountll(mask.halves[1])};
+    }
+    freeifaddrs(all);
+}
+
+static void tune_connection(const struct host *host, int descriptor)
+{
+    int on = 1;
+    int keepalive_seconds = (int)host->config->tcp.keepalive_seconds;
+    setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
+    setsockopt(descriptor, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof(on));
+    setsockopt(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, &keepalive_seconds, sizeof(int));
+}
+
+/* False when no more are waiting. */
+static bool accept_one(struct listener *listener)
+{
+    struct sockaddr_storage address = {0};
+    socklen_t length = sizeof(address);
+    int descriptor = accept4(listener->descriptor, (struct sockaddr *)&address, &length,
+                             SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (descriptor < 0) {
+        if (errno == EMFILE || errno == ENFILE || errno == ENOMEM || errno == ENOBUFS) {
+            /* The socket stays readable, so rest until the next sweep. */
+            log_event(LOG_LEVEL_WARNING, "host listener: cannot accept: %s; raise ulimit -n",
+                      strerror(errno));
+            event_del(&listener->event);
+        }
+        return false;
+    }
+    struct host_peer peer = host_peer_of(&address);
+    if (!listener->path && !host_allows(listener->host, &peer.address, false)) {
+        log_event(LOG_LEVEL_INFO, "host listener: refused a client outside network.allow");
+        close(descriptor);
+        return true;
+    }
+    if (!listener->path)
+        tune_connection(listener->host, descriptor);
+    connection_accept(listener, descriptor, peer);
+    return true;
+}
+
+static void on_ready(evutil_socket_t descriptor, short what, void *context)
+{
+    (void)descriptor;
+    (void)what;
+    struct listener *listener = context;
+    if (listener->is_datagram)
+        datagram_receive(listener);
+    else
+        for (unsigned i = 0; i < ACCEPTS_PER_CALL && accept_one(listener); i++)
+            continue;
+}
+
+static bool add_listeners(struct host *host, const struct config_endpoint *endpoint, int type,
+                          struct config_message *error)
+{
+    const struct config *config = host->config;
+    const char *port_key = type == SOCK_DGRAM ? "network.udp_port" : "network.tcp_port";
+    bool port_only = !config_is_set(config, "host.listen") && config_is_set(config, port_key);
+    struct host_sockets sockets;
+    if (!host_sockets_open(config, port_only ? port_key : "host.listen", endpoint, type, &sockets,
+                           error))
+        return false;
+
+    for (unsigned i = 0; i < sockets.count; i++) {
+        struct listener *listener = &host->listeners[host->listener_count++];
+        struct sockaddr_storage address = {0};
+        socklen_t length = sizeof(address);
+        getsockname(sockets.descriptors[i], (struct sockaddr *)&address, &length);
+        *listener = (struct listener){.host = host,
+                                      .descriptor = sockets.descriptors[i],
+                                      .is_datagram = type == SOCK_DGRAM,
+                                      .path = endpoint->is_path ? endpoint->name : NULL,
+                                      .local = host_peer_of(&address)};
+        event_assign(&listener->event, host->events, listener->descriptor, EV_READ | EV_PERSIST,
+                     on_ready, listener);
+    }
+    return true;
+}
+
+/* Whether an earlier endpoint has the same address, and the same port if that matters. */
+static bool is_repeated(const struct config_endpoints *all, unsigned index, bool by_port)
+{
+    for (unsigned i = 0; i < index; i++)
+        if (!strcmp(all->items[i].name, all->items[index].name) &&
+            (!by_port || all->items[i].port == all->items[index].port))
+            return true;
+    return false;
+}
+
+bool listeners_open(struct host *host, struct config_message *error)
+{
+    const struct config_endpoints *all = &host->config->host.listen;
+    for (unsigned i = 0; i < all->count; i++) {
+        struct config_endpoint endpoint = all->items[i];
+        if ((endpoint.is_path || endpoint.port) && !is_repeated(all, i, true) &&
+            !add_listeners(host, &all->items[i], SOCK_STREAM, error))
+            return false;
+        endpoint.port = host->config->network.udp_port;
+        if (host->datagram && !endpoint.is_path && !is_repeated(all, i, false) &&
+            !add_listeners(host, &endpoint, SOCK_DGRAM, error))
+            return false;
+    }
+    if (host->datagram)
+        find_subnets(host);
+    return true;
+}
+
+void listeners_resume(struct host *host)
+{
+    for (unsigned i = 0; i < host->listener_count; i++)
+        event_add(&host->listeners[i].event, NULL);
+}
+
+void listeners_close(struct host *host)
+{
+    for (unsigned i = 0; i < host->listener_count; i++) {
+        struct listener *listener = &host->listeners[i];
+        event_del(&listener->event);
+        if (listener->path)
+            unlink(listener->path);
+        close(listener->descriptor);
+    }
+}

@@ -1,0 +1,77 @@
+#include "app/machine.h"
+
+#include <dirent.h>
+#include <limits.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+
+_Static_assert(CONFIG_CPU_MAX < CPU_SETSIZE, "every CPU fits a cpu_set_t");
+
+/*
+ * Isolated CPUs are outside the affinity that a process starts with, yet they are the ones to use.
+ * Asking for all CPUs leaves those that the cpuset allows.
+ */
+void machine_find_cpus(struct config_machine *machine)
+{
+    cpu_set_t preferred;
+    cpu_set_t usable;
+    CPU_ZERO(&preferred);
+    if (sched_getaffinity(0, sizeof(preferred), &preferred) != 0)
+        CPU_SET(0, &preferred);
+    memset(&usable, 0xff, sizeof(usable));
+    if (sched_setaffinity(0, sizeof(usable), &usable) != 0 ||
+        sched_getaffinity(0, sizeof(usable), &usable) != 0)
+        usable = preferred;
+    sched_setaffinity(0, sizeof(preferred), &preferred);
+
+    for (unsigned cpu = 0; cpu <= CONFIG_CPU_MAX; cpu++) {
+        machine->usable[cpu] = CPU_ISSET(cpu, &usable);
+        machine->preferred[cpu] = CPU_ISSET(cpu, &preferred);
+    }
+}
+
+static uint64_t read_count(const char *root, const char *directory, const char *name)
+{
+    char path[PATH_MAX];
+    char text[32] = "";
+    snprintf(path, sizeof(path), "%s/%s/%s", root, directory, name);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return 0;
+    uint64_t count = fgets(text, sizeof(text), file) ? strtoull(text, NULL, 10) : 0;
+    fclose(file);
+    return count;
+}
+
+uint64_t machine_free_hugepage_bytes(const char *root)
+{
+    static const char prefix[] = "hugepages-";
+    DIR *sizes = opendir(root);
+    if (!sizes)
+        return 0;
+    uint64_t bytes = 0;
+    for (const struct dirent *size; (size = readdir(sizes));) {
+        if (strncmp(size->d_name, prefix, strlen(prefix)) != 0)
+            continue;
+        uint64_t page_bytes = strtoull(size->d_name + strlen(prefix), NULL, 10) * 1024;
+        uint64_t unused = read_count(root, size->d_name, "free_hugepages");
+        uint64_t promised = read_count(root, size->d_name, "resv_hugepages");
+        if (unused > promised)
+            bytes += (unused - promised) * page_bytes;
+    }
+    closedir(sizes);
+    return bytes;
+}
+
+unsigned machine_open_descriptors(void)
+{
+    DIR *descriptors = opendir("/proc/self/fd");
+    if (!descriptors)
+        return 0;
+    unsigned count = 0;
+    for (const struct dirent *entry; (entry = readdir(descriptors));)
+        count += entry->d_name[0] != '.';
+    closedir(descriptors);
+    return count - 1; /* the listing's own */
+}

@@ -1,0 +1,13 @@
+/* What this machine offers the process: CPUs and hugepages. It changes nothing. Control thread. */
+#pragma once
+
+#include "config/config.h"
+
+void machine_find_cpus(struct config_machine *machine);
+
+/* Free and unreserved, in all page sizes together; `root` is where sysfs lists them. */
+#define MACHINE_HUGEPAGES_ROOT "/sys/kernel/mm/hugepages"
+uint64_t machine_free_hugepage_bytes(const char *root);
+
+/* How many descriptors the process has open. */
+unsigned machine_open_descriptors(void);

@@ -1,0 +1,109 @@
+#include <stdlib.h>
+
+#include <rte_version.h>
+
+#include "app/control.h"
+#include "app/doctor.h"
+#include "app/machine.h"
+#include "app/process.h"
+#include "app/ready.h"
+#include "dataplane/log.h"
+#include "dataplane/proto/counters.h"
+
+static int fail(const struct config_message *error)
+{
+    log_event(LOG_LEVEL_ERROR, "%s", error->text);
+    return EXIT_FAILURE;
+}
+
+static int serve(struct appliance *appliance, struct process *process)
+{
+    struct config_message error;
+    int parent_status;
+    if (!process_begin(process, &parent_status, &error))
+        return fail(&error);
+    if (parent_status >= 0)
+        return parent_status;
+
+    control_block_signals();
+    if (appliance->config->process.verbosity >= 2)
+        plan_print_classes(appliance->plan, stderr);
+    if (!appliance_open(appliance, &error) || !process_settle(process, &error))
+        return fail(&error);
+    appliance_start(appliance);
+    process_announce(process);
+    return control_run(appliance, &error) ? EXIT_SUCCESS : fail(&error);
+}
+
+static int check(const struct config *config, const struct plan *plan)
+{
+    if (config->process.verbosity >= 2)
+        plan_print_classes(plan, stdout);
+    plan_print(plan, stdout);
+    return EXIT_SUCCESS;
+}
+
+static int doctor(const struct config *config, const struct plan *plan)
+{
+    static const enum doctor_hugepages hugepages[] = {
+        [CONFIG_HUGEPAGES_AUTO] = DOCTOR_HUGEPAGES_AUTO,
+        [CONFIG_HUGEPAGES_REQUIRED] = DOCTOR_HUGEPAGES_REQUIRED,
+        [CONFIG_HUGEPAGES_OFF] = DOCTOR_HUGEPAGES_OFF};
+    struct doctor_params params = {
+        .port = config_has_port(config) ? &plan->port : NULL,
+        .cores = config->cores.dataplane.items,
+        .core_count = config->cores.dataplane.count,
+        .control_core = config->cores.control,
+        .hugepages = hugepages[config->memory.hugepages],
+        .hugepage_bytes = plan->heap_bytes + plan->store_memory.arena_bytes,
+    };
+    return doctor_run(&params, stdout) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+static int run(const struct config *config)
+{
+    static const enum log_level levels[] = {LOG_LEVEL_NOTICE, LOG_LEVEL_INFO, LOG_LEVEL_DEBUG,
+                                            LOG_LEVEL_DEBUG};
+    log_set_level(levels[config->process.verbosity]);
+    struct config_message error;
+    struct plan plan;
+    if (!plan_make(&plan, config, &error))
+        return fail(&error);
+    if (config->action == CONFIG_ACTION_DOCTOR)
+        return doctor(config, &plan);
+
+    struct process process;
+    struct appliance appliance;
+    if (!process_init(&process, config, &error) ||
+        !appliance_init(&appliance, config, &plan, &error))
+        return fail(&error);
+    ready_log_notices(config);
+    int status =
+        config->action == CONFIG_ACTION_CHECK ? check(config, &plan) : serve(&appliance, &process);
+    if (!appliance_close(&appliance, &error))
+        status = fail(&error);
+    process_end(&process);
+    return status;
+}
+
+int main(int argument_count, char **arguments)
+{
+    static struct config config;
+    struct config_machine machine;
+    struct config_message error;
+    machine_find_cpus(&machine);
+    if (!config_load(&config, argument_count, arguments, &machine, &error))
+        return fail(&error);
+
+    if (config.action == CONFIG_ACTION_HELP)
+        config_print_help(stdout);
+    else if (config.action == CONFIG_ACTION_VERSION)
+        printf("slabwire %s (memcached protocol %s, %s)\n", SLABWIRE_VERSION, PROTO_VERSION,
+               rte_version());
+    else if (config.action == CONFIG_ACTION_LICENSE)
+        puts("slabwire is free software under the BSD 3-Clause licence, with no warranty.\n"
+             "The text is in the LICENSE file of its source, or its package's copyright file.");
+    else
+        return run(&config);
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,222 @@
+#include "app/plan.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include <sodium.h>
+
+#include "app/host/host.h"
+#include "dataplane/proto/stats.h"
+
+#define MIB (UINT64_C(1) << 20)
+
+/* Code and data of the program, DPDK and its drivers, thread stacks, and the HTTP listener. */
+#define PROGRAM_BYTES (32 * MIB)
+
+/* The EAL's own tables, and the part of its last hugepages that nothing uses. */
+#define HEAP_SLACK_BYTES (8 * MIB)
+
+/* The EAL describes each page of its heap, which adds up when the pages are ordinary ones. */
+#define HEAP_BYTES_PER_DESCRIPTOR_BYTE 64
+
+/* What an mbuf of a 1500-byte link takes beyond its frame: its header, headroom and padding. */
+#define MBUF_OVERHEAD_BYTES 548
+
+static struct net_prefix to_net_prefix(const struct config_prefix *prefix)
+{
+    uint32_t ipv4;
+    memcpy(&ipv4, prefix->bytes, sizeof(ipv4));
+    if (prefix->family == AF_INET)
+        return (struct net_prefix){net_address_from_ipv4(ipv4),
+                                   NET_MAPPED_PREFIX_BITS + prefix->length};
+    if (prefix->family == AF_INET6)
+        return (struct net_prefix){net_address_from_ipv6(prefix->bytes), prefix->length};
+    return (struct net_prefix){0};
+}
+
+static struct store_params store_params_of(const struct config *config, unsigned core_count)
+{
+    static const enum store_eviction policies[] = {[CONFIG_EVICTION_SEGMENTED_LRU] =
+                                                       STORE_EVICTION_SEGMENTED_LRU,
+                                                   [CONFIG_EVICTION_LRU] = STORE_EVICTION_LRU,
+                                                   [CONFIG_EVICTION_NONE] = STORE_EVICTION_NONE};
+    static const enum store_hugepages hugepages[] = {[CONFIG_HUGEPAGES_AUTO] = STORE_HUGEPAGES_AUTO,
+                                                     [CONFIG_HUGEPAGES_REQUIRED] =
+                                                         STORE_HUGEPAGES_REQUIRED,
+                                                     [CONFIG_HUGEPAGES_OFF] = STORE_HUGEPAGES_OFF};
+    return (struct store_params){
+        .memory_bytes = config->memory.size_bytes,
+        .page_bytes = config->slab.page_size_bytes,
+        .growth_factor = config->slab.growth_factor,
+        .min_chunk_bytes = config->slab.min_chunk_bytes,
+        .max_chunk_bytes = config->slab.max_chunk_bytes,
+        .max_item_bytes = config->slab.max_item_bytes,
+        .chunk_sizes = config->slab.chunk_sizes.items,
+        .chunk_size_count = config->slab.chunk_sizes.count,
+        .eviction = policies[config->slab.eviction],
+        .hugepages = hugepages[config->memory.hugepages],
+        .state_file = config->memory.state_file[0] ? config->memory.state_file : NULL,
+        .numa_node = -1,
+        .core_count = core_count,
+    };
+}
+
+static struct proto_params proto_params_of(const struct config *config, unsigned core_count)
+{
+    static const enum proto_dialect dialects[] = {[CONFIG_DIALECT_AUTO] = PROTO_DIALECT_AUTO,
+                                                  [CONFIG_DIALECT_ASCII] = PROTO_DIALECT_TEXT,
+                                                  [CONFIG_DIALECT_BINARY] = PROTO_DIALECT_BINARY};
+    return (struct proto_params){
+        .engine_count = core_count,
+        .sessions_max = config->network.max_connections,
+        .dialect = dialects[config->protocol.dialect],
+        .shutdown_enabled = config->protocol.shutdown,
+        .flush_enabled = config->protocol.flush,
+        .dump_enabled = config->protocol.dumps,
+        .cas_enabled = config->protocol.cas,
+    };
+}
+
+static struct dataplane_params dataplane_params_of(const struct config *config,
+                                                   const struct net_prefix *allow)
+{
+    uint32_t mbuf_bytes = (config->port.mtu > 1500 ? config->port.mtu : 1500) + MBUF_OVERHEAD_BYTES;
+    uint32_t mbufs = config->tcp.buffer_memory_bytes / mbuf_bytes;
+    return (struct dataplane_params){
+        .core_count = config->cores.dataplane.count,
+        .sleep_when_idle = config->cores.idle == CONFIG_IDLE_SLEEP,
+        .net = {.ipv4 = to_net_prefix(&config->network.ipv4),
+                .ipv6 = to_net_prefix(&config->network.ipv6),
+                .ipv4_gateway = to_net_prefix(&config->network.gateway).address,
+                .ipv6_gateway = to_net_prefix(&config->network.gateway6).address,
+                .vlan = config->network.vlan,
+                .udp_port = config->network.udp_port,
+                .allow = allow,
+                .allow_count = config->network.allow.count},
+        /* RSS is uneven, so any core may get every client. TCP adds room for those it refuses. */
+        .tcp = {.port = config->network.tcp_port,
+                .connections_max = config->network.max_connections,
+                .half_open_max = config->tcp.half_open,
+                .send_buffer_bytes = config->tcp.send_buffer_bytes,
+                .receive_buffer_bytes = config->tcp.receive_buffer_bytes,
+                .mbufs_max = mbufs < 64 ? 64 : mbufs,
+                .keepalive_seconds = config->tcp.keepalive_seconds},
+        .service = {.udp_reply_max_bytes = config->network.udp_max_reply_bytes,
+                    .stall_seconds = config->tcp.stall_timeout_seconds,
+                    .idle_seconds = config->tcp.idle_timeout_seconds},
+    };
+}
+
+static struct port_params port_params_of(const struct config *config,
+                                         const struct dataplane_params *dataplane)
+{
+    static const enum port_driver drivers[] = {
+        [CONFIG_DRIVER_PCI] = PORT_DRIVER_PCI,
+        [CONFIG_DRIVER_AF_PACKET] = PORT_DRIVER_AF_PACKET,
+        [CONFIG_DRIVER_AF_XDP] = PORT_DRIVER_AF_XDP,
+        [CONFIG_DRIVER_VIRTIO_USER] = PORT_DRIVER_VIRTIO_USER,
+        [CONFIG_DRIVER_VHOST] = PORT_DRIVER_VHOST,
+        [CONFIG_DRIVER_MEMIF] = PORT_DRIVER_MEMIF};
+    return (struct port_params){
+        .driver = drivers[config->port.driver],
+        .device = config->port.device,
+        .core_count = dataplane->core_count,
+        .mtu = config->port.mtu,
+        .tagged = config->network.vlan != 0,
+        .sleeps = dataplane->sleep_when_idle,
+        .mbufs_kept_max = dataplane_mbufs_kept_max(dataplane),
+        .ipv4 = dataplane->net.ipv4.address,
+        .ipv6 = dataplane->net.ipv6.address,
+    };
+}
+
+static uint64_t port_bytes(const struct plan *plan)
+{
+    return plan->port_memory.heap_bytes + plan->port_memory.spare_bytes +
+           plan->port_memory.kernel_bytes;
+}
+
+static void add_up(struct plan *plan, const struct config *config)
+{
+    if (config_has_port(config)) {
+        plan->port_memory = port_plan(&plan->port);
+        plan->dataplane_bytes = dataplane_plan_bytes(&plan->dataplane);
+    }
+    plan->proto_bytes = proto_plan_bytes(&plan->proto) + stats_plan_bytes(plan->proto.engine_count);
+    plan->host_bytes = host_plan_bytes(config);
+    plan->heap_bytes =
+        plan->store_memory.heap_bytes + plan->port_memory.heap_bytes + HEAP_SLACK_BYTES;
+    plan->program_bytes =
+        PROGRAM_BYTES + HEAP_SLACK_BYTES + plan->heap_bytes / HEAP_BYTES_PER_DESCRIPTOR_BYTE;
+    plan->total_bytes = plan->store_memory.arena_bytes + plan->store_memory.index_bytes +
+                        plan->store_memory.overhead_bytes + port_bytes(plan) +
+                        plan->dataplane_bytes + plan->proto_bytes + plan->host_bytes +
+                        plan->program_bytes;
+}
+
+bool plan_make(struct plan *plan, const struct config *config, struct config_message *error)
+{
+    unsigned core_count = config_has_port(config) ? config->cores.dataplane.count : 1;
+    *plan = (struct plan){.store = store_params_of(config, core_count),
+                          .proto = proto_params_of(config, core_count),
+                          .dataplane = dataplane_params_of(config, plan->allow)};
+    plan->port = port_params_of(config, &plan->dataplane);
+    for (unsigned i = 0; i < config->network.allow.count; i++)
+        plan->allow[i] = to_net_prefix(&config->network.allow.items[i]);
+
+    if (sodium_init() < 0)
+        return config_blame(config, NULL, error, "there is no source of random numbers");
+    randombytes_buf(plan->store.secret, sizeof(plan->store.secret));
+    randombytes_buf(plan->dataplane.net.secret, sizeof(plan->dataplane.net.secret));
+    randombytes_buf(plan->dataplane.tcp.secret, sizeof(plan->dataplane.tcp.secret));
+
+    struct store_message fault = {0};
+    if (!store_plan(&plan->store, &plan->store_memory, &fault))
+        return config_blame(config, fault.setting, error, "%s", fault.text);
+    add_up(plan, config);
+    return true;
+}
+
+uint64_t plan_hugepage_bytes(const struct plan *plan)
+{
+    /* A state file has its pages from the file system that it lies on. */
+    return plan->heap_bytes + (plan->store.state_file ? 0 : plan->store_memory.arena_bytes);
+}
+
+static void print_row(FILE *stream, const char *name, uint64_t bytes, const char *note)
+{
+    uint64_t tenths = (bytes * 10 + MIB - 1) / MIB;
+    if (bytes)
+        fprintf(stream, "  %-14s %8" PRIu64 ".%" PRIu64 " MiB  %s\n", name, tenths / 10,
+                tenths % 10, note);
+}
+
+void plan_print(const struct plan *plan, FILE *stream)
+{
+    const struct store_plan *store = &plan->store_memory;
+    char note[96];
+    fprintf(stream, "memory plan, each part at its largest:\n");
+    snprintf(note, sizeof(note), "memory.size, in %u classes", store->class_count);
+    print_row(stream, "slab pages", store->arena_bytes, note);
+    print_row(stream, "index", store->index_bytes, "if every item is of the smallest class");
+    print_row(stream, "store tables", store->overhead_bytes, "pages, eviction and counters");
+    print_row(stream, "packet buffers", port_bytes(plan), "mbufs and the driver's rings");
+    print_row(stream, "network", plan->dataplane_bytes, "connections, neighbours and capture");
+    print_row(stream, "protocol", plan->proto_bytes, "unfinished commands and statistics");
+    print_row(stream, "host listener", plan->host_bytes, "connections and buffers");
+    print_row(stream, "program", plan->program_bytes, "code, stacks and DPDK's tables");
+    snprintf(note, sizeof(note), "%" PRIu64 " bytes", plan->total_bytes);
+    print_row(stream, "total", plan->total_bytes, note);
+    if (plan->store.hugepages != STORE_HUGEPAGES_OFF)
+        fprintf(stream, "hugepages: %" PRIu64 " of 2 MiB hold the slab pages, index and mbufs\n",
+                (plan->heap_bytes + store->arena_bytes + 2 * MIB - 1) / (2 * MIB));
+}
+
+void plan_print_classes(const struct plan *plan, FILE *stream)
+{
+    for (unsigned id = 1; id <= plan->store_memory.class_count; id++)
+        fprintf(stream, "slab class %3u: chunk size %9u perslab %7u\n", id,
+                plan->store_memory.classes[id].chunk_bytes,
+                plan->store_memory.classes[id].chunks_per_page);
+}

@@ -1,0 +1,131 @@
+#include "app/settings.h"
+
+#include <string.h>
+
+#include "slab/stats.h"
+
+/* memcached's chunk_size leaves out its item header; see -n. */
+#define MEMCACHED_HEADER_BYTES 48
+
+#define VALUE_MAX (STATS_GROUP_BYTES_MAX - 64)
+
+static void write_switch(struct stats_writer *writer, const char *name, bool on)
+{
+    stats_write_text(writer, name, on ? "yes" : "no");
+}
+
+/* A key's value, under memcached's name and with its word for nothing. */
+static void write_renamed(struct stats_writer *writer, const struct config *config,
+                          const char *name, const char *key)
+{
+    char value[200];
+    config_describe(config, config_index(key), value, sizeof(value));
+    stats_write_text(writer, name, strcmp(value, "none") ? value : "NULL");
+}
+
+static void write_sockets(struct stats_writer *writer, const struct config *config)
+{
+    const struct config_endpoints *listen = &config->host.listen;
+    const char *path = "NULL";
+    const struct config_endpoint *first = NULL;
+    for (unsigned i = listen->count; i-- > 0;) {
+        if (!listen->items[i].is_path)
+            first = &listen->items[i];
+        else if (!strchr(listen->items[i].name, ' '))
+            path = listen->items[i].name;
+    }
+
+    char address[200];
+    bool has_port = config_has_port(config);
+    if (has_port)
+        config_describe(config,
+                        config_index(config->network.ipv4.family ? "network.ipv4" : "network.ipv6"),
+                        address, sizeof(address));
+    else
+        snprintf(address, sizeof(address), "%.199s", first ? first->name : "NULL");
+    *strchrnul(address, '/') = '\0';
+
+    uint32_t host_port = first ? first->port : 0;
+    stats_write_number(writer, "maxconns", config->network.max_connections);
+    stats_write_number(writer, "tcpport", has_port ? config->network.tcp_port : host_port);
+    stats_write_number(writer, "udpport", has_port || first ? config->network.udp_port : 0);
+    stats_write_text(writer, "inter", address);
+    stats_write_text(writer, "domain_socket", path);
+    write_renamed(writer, config, "umask", "host.socket_mask");
+    stats_write_number(writer, "idle_timeout", config->tcp.idle_timeout_seconds);
+}
+
+static void write_store(struct stats_writer *writer, const struct appliance *appliance)
+{
+    const struct config *config = appliance->config;
+    const struct store_plan *plan = &appliance->plan->store_memory;
+    struct store_totals totals;
+    store_read_totals(appliance->store, &totals);
+    char factor[24];
+    snprintf(factor, sizeof(factor), "%.2f", config->slab.growth_factor);
+    uint64_t smallest = config->slab.chunk_sizes.count ? plan->classes[1].chunk_bytes
+                                                       : config->slab.min_chunk_bytes;
+
+    stats_write_number(writer, "maxbytes", totals.gauges.limit_maxbytes);
+    stats_write_text(writer, "evictions",
+                     config->slab.eviction == CONFIG_EVICTION_NONE ? "off" : "on");
+    stats_write_text(writer, "growth_factor", factor);
+    stats_write_number(writer, "chunk_size",
+                       smallest > MEMCACHED_HEADER_BYTES ? smallest - MEMCACHED_HEADER_BYTES : 0);
+    stats_write_number(writer, "item_size_max", config->slab.max_item_bytes);
+    stats_write_number(writer, "slab_chunk_max", plan->classes[plan->class_count].chunk_bytes);
+    write_switch(writer, "slab_reassign", true);
+    write_switch(writer, "lru_segmented", config->slab.eviction == CONFIG_EVICTION_SEGMENTED_LRU);
+    write_switch(writer, "track_sizes", true);
+    stats_write_text(writer, "hash_algorithm", "xxh3");
+    write_renamed(writer, config, "memory_file", "memory.state_file");
+}
+
+static void write_protocol(struct stats_writer *writer, const struct appliance *appliance)
+{
+    static const char *const dialects[] = {[CONFIG_DIALECT_AUTO] = "auto-negotiate",
+                                           [CONFIG_DIALECT_ASCII] = "ascii",
+                                           [CONFIG_DIALECT_BINARY] = "binary"};
+    const struct config *config = appliance->config;
+    stats_write_number(writer, "verbosity", config->process.verbosity);
+    stats_write_number(writer, "num_threads", appliance->engine_count);
+    stats_write_number(writer, "reqs_per_event", PROTO_REQUESTS_PER_TURN);
+    stats_write_text(writer, "binding_protocol", dialects[config->protocol.dialect]);
+    write_switch(writer, "shutdown_command", config->protocol.shutdown);
+    write_switch(writer, "cas_enabled", config->protocol.cas);
+    write_switch(writer, "flush_enabled", config->protocol.flush);
+    write_switch(writer, "dump_enabled", config->protocol.dumps);
+    write_switch(writer, "auth_enabled_sasl", appliance->logins);
+    write_switch(writer, "auth_enabled_ascii", appliance->logins);
+    write_switch(writer, "maxconns_fast", true);
+    write_switch(writer, "ssl_enabled", false);
+}
+
+static bool write_key(struct stats_writer *writer, const struct config *config, unsigned index)
+{
+    char value[VALUE_MAX];
+    const char *key = config_describe(config, index, value, sizeof(value));
+    if (key)
+        stats_write_text(writer, key, value);
+    return key != NULL;
+}
+
+static bool next(void *context, uint64_t *position, struct stats_writer *writer)
+{
+    const struct appliance *appliance = context;
+    uint64_t group = (*position)++;
+    if (group == 0)
+        write_store(writer, appliance);
+    else if (group == 1)
+        write_sockets(writer, appliance->config);
+    else if (group == 2)
+        write_protocol(writer, appliance);
+    else
+        return write_key(writer, appliance->config, group - 3);
+    return true;
+}
+
+struct stats_provider settings_provider(struct appliance *appliance)
+{
+    return (struct stats_provider){"settings", next, appliance};
+}

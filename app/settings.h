@@ -1,0 +1,8 @@
+/* `stats settings`: memcached's names first, then every key of the configuration. */
+#pragma once
+
+#include "app/appliance.h"
+#include "dataplane/proto/stats.h"
+
+/* It reads the appliance, from any thread, for as long as the stats live. */
+struct stats_provider settings_provider(struct appliance *appliance);
