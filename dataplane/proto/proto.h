@@ -89,8 +89,17 @@ void proto_leave(struct proto_engine *engine);
 bool proto_session_open(struct proto_engine *engine, struct proto_session *session);
 void proto_session_close(struct proto_engine *engine, struct proto_session *session);
 
-/* A session for one datagram, which is no connection. It is closed in the same way. */
+/*
+ * A session for one datagram, which is no connection. It is closed in the same way. An engine has
+ * buffers for PROTO_DATAGRAMS_MAX of them at once. A command that the datagram does not finish is
+ * dropped. Where logins are required, serving it writes nothing and ends in PROTO_CLOSE.
+ */
+#define PROTO_DATAGRAMS_MAX 256
 void proto_session_open_datagram(struct proto_engine *engine, struct proto_session *session);
+
+/* Writes the error that takes the place of too large a reply to a datagram; returns its length. */
+#define PROTO_DATAGRAM_REFUSAL_MAX 128
+uint32_t proto_datagram_refusal(struct span request, char *out);
 
 /*
  * Whether the session has stopped half-way through a command or a reply and so holds shared memory.

@@ -1,0 +1,38 @@
+/* Between the protocol's seconds and dates and the store's steady deadlines. Pure functions. */
+#pragma once
+
+#include "slab/core.h"
+
+/* A larger exptime is a date. */
+#define EXPIRY_RELATIVE_MAX_SECONDS (30 * 24 * 60 * 60)
+/* Some 30,000 years: later dates are taken as this one, so that no sum overflows. */
+#define EXPIRY_DATE_MAX INT64_C(1000000000000)
+
+static inline uint64_t expiry_deadline(struct store_time now, int64_t exptime)
+{
+    if (exptime <= 0)
+        return exptime == 0 ? STORE_NEVER : STORE_ALREADY;
+    /* One more, since `now` is rounded down and no lifetime may be cut short. */
+    if (exptime <= EXPIRY_RELATIVE_MAX_SECONDS)
+        return now.steady_ms + (uint64_t)exptime * 1000 + 1;
+
+    uint64_t date_ms = (uint64_t)(exptime < EXPIRY_DATE_MAX ? exptime : EXPIRY_DATE_MAX) * 1000;
+    return date_ms > now.wall_ms ? now.steady_ms + (date_ms - now.wall_ms) : STORE_ALREADY;
+}
+
+/* Rounded up, so that a new item shows the lifetime that it was given. -1 for never. */
+static inline int64_t expiry_seconds_left(struct store_time now, uint64_t deadline_ms)
+{
+    if (deadline_ms == STORE_NEVER)
+        return -1;
+    if (deadline_ms <= now.steady_ms)
+        return 0;
+    uint64_t seconds = (deadline_ms - now.steady_ms + 998) / 1000;
+    return seconds ? (int64_t)seconds : 1;
+}
+
+/* In seconds since 1970, to the nearest. The deadline lies ahead, and is not STORE_NEVER. */
+static inline uint64_t expiry_date(struct store_time now, uint64_t deadline_ms)
+{
+    return (now.wall_ms + (deadline_ms - now.steady_ms) + 500) / 1000;
+}

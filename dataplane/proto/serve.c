@@ -1,0 +1,177 @@
+/*
+ * A burst's way through the engine. Jobs are parsed one after another into the batch, which runs
+ * when it is full, when a parser must know an outcome, and at the end.
+ */
+#include "dataplane/proto/binary.h"
+#include "dataplane/proto/execute.h"
+#include "dataplane/proto/output.h"
+#include "dataplane/proto/parse.h"
+
+HOT_INLINE struct input task_open(struct task *task, struct proto_engine *engine,
+                                  struct proto_job *job)
+{
+    struct session *session = (struct session *)job->session;
+    struct span carried = SPAN("");
+    if (UNLIKELY(session->carry_length)) {
+        carried = (struct span){session->spill->carry, session->carry_length};
+        session->carry_length = 0;
+    }
+    *task = (struct task){
+        .engine = engine,
+        .session = session,
+        .sink = job->sink,
+        .job = job,
+        .uncounted = job->sink->cursor,
+        .carried = carried.length,
+        .credit = TASK_CREDIT,
+        .status = PROTO_DONE,
+    };
+    job->consumed = 0;
+    return input_open(carried, job->input, job->input_count);
+}
+
+/* Tells the job and the counters how far the task has come. */
+HOT_INLINE void task_count(struct task *task)
+{
+    uint32_t consumed = task->position > task->carried ? task->position - task->carried : 0;
+    counter_add(&task->engine->counters.bytes_read, consumed - task->job->consumed);
+    task->job->consumed = consumed;
+    output_count(task);
+}
+
+static __attribute__((noinline)) void task_close_unfinished(struct task *task)
+{
+    struct session *session = task->session;
+    if (task->position < task->carried) {
+        /* The transport will not offer these bytes again. */
+        session->carry_length = (uint16_t)(task->carried - task->position);
+        memmove(session->spill->carry, session->spill->carry + task->position,
+                session->carry_length);
+    }
+    if (session->spill)
+        session_trim(task->engine, session);
+    if (session->place.reading == READING_CLOSED && task->status != PROTO_BLOCKED)
+        task->status = PROTO_CLOSE;
+    if (task->status == PROTO_YIELDED)
+        COUNT(task->engine, conn_yields);
+}
+
+HOT_INLINE bool session_is_between_commands(const struct session *session)
+{
+    return !session->spill && session->place.reading == READING_COMMAND;
+}
+
+HOT_INLINE void task_close(struct task *task)
+{
+    task_count(task);
+    if (UNLIKELY(task->status != PROTO_DONE || !session_is_between_commands(task->session)))
+        task_close_unfinished(task);
+    task->job->status = task->status;
+}
+
+/* Runs commands until the task must stop. Those behind that point are forgotten. */
+HOT_INLINE void task_run(struct task *task, struct command *first, const struct command *end)
+{
+    if (first == end)
+        return;
+    const struct command *last = execute_commands(task, first, end);
+    struct session *session = task->session;
+    task->position = last->end;
+    task->credit -= (int32_t)(last - first) + 1;
+    place_advance(&session->place, last);
+    if (UNLIKELY(last->next == READING_SKIP))
+        session->skip_length = last->value.length + command_value_ending(last);
+}
+
+/* Runs the batch, which holds the commands of these tasks, and closes all of them but the last. */
+static void batch_run(struct proto_engine *engine, struct task *first, struct task *last)
+{
+    struct batch *batch = &engine->batch;
+    if (batch->key_count)
+        store_look_ahead(engine->core, batch->keys, batch->key_count);
+
+    struct command *command = batch->commands;
+    for (struct task *task = first;; task++) {
+        struct command *end = &batch->commands[task->batch_end];
+        task_run(task, command, end);
+        command = end;
+        if (task == last)
+            break;
+        task_close(task);
+    }
+    batch->count = batch->key_count = batch->scratch_used = 0;
+    last->batch_end = 0;
+}
+
+/* Goes on with whatever the session had begun. True if its input can then be parsed. */
+static __attribute__((noinline)) bool task_resume(struct task *task, struct input *input)
+{
+    struct session *session = task->session;
+    if (session->spill)
+        output_resume(task);
+    if (task->status != PROTO_DONE)
+        return false;
+
+    if (session->place.reading == READING_VALUE) {
+        upload_continue(task, input);
+    } else if (session->place.reading == READING_LISTING) {
+        task_count(task);
+        listing_continue(task);
+    } else if (session->place.reading == READING_SKIP) {
+        session->skip_length -= input_skip(input, session->skip_length);
+        if (!session->skip_length)
+            session->place.reading = READING_COMMAND;
+    } else if (session->place.reading == READING_LOGIN) {
+        session->place.reading = READING_COMMAND;
+    }
+    task->position = input_position(input);
+    return task->status == PROTO_DONE && session->place.reading < READING_VALUE;
+}
+
+/* Adds what it can of the task's input to the batch. */
+HOT_INLINE enum parse_result task_parse(struct task *task, struct input *input)
+{
+    struct proto_engine *engine = task->engine;
+    struct session *session = task->session;
+    if (UNLIKELY(!session_is_between_commands(session)) && !task_resume(task, input))
+        return PARSE_END;
+    if (!input_fill(input))
+        return PARSE_END;
+    if (UNLIKELY(task->credit <= 0)) {
+        task->status = PROTO_YIELDED;
+        return PARSE_END;
+    }
+
+    if (session->dialect == PROTO_DIALECT_AUTO)
+        session->dialect =
+            (uint8_t)*input->cursor == BINARY_REQUEST ? PROTO_DIALECT_BINARY : PROTO_DIALECT_TEXT;
+    if (session->dialect == PROTO_DIALECT_TEXT)
+        return parse_text(&engine->batch, input, &session->place);
+    return parse_binary(&engine->batch, input, &session->place, engine->params.logins != NULL);
+}
+
+static void burst_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count)
+{
+    struct task *waiting = engine->tasks; /* the first whose commands have not all run */
+    for (unsigned i = 0; i < count; i++) {
+        struct task *task = &engine->tasks[i];
+        struct input input = task_open(task, engine, &jobs[i]);
+        enum parse_result result;
+        do {
+            result = task_parse(task, &input);
+            task->batch_end = engine->batch.count;
+            if (LIKELY(result == PARSE_END))
+                break;
+            batch_run(engine, waiting, task);
+            waiting = task;
+        } while (task->status == PROTO_DONE);
+    }
+    batch_run(engine, waiting, &engine->tasks[count - 1]);
+    task_close(&engine->tasks[count - 1]);
+}
+
+void proto_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count)
+{
+    for (unsigned done = 0; done < count; done += ENGINE_TASKS_MAX)
+        burst_serve(engine, jobs + done, min_u32(count - done, ENGINE_TASKS_MAX));
+}

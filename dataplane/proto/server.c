@@ -1,0 +1,111 @@
+/* The server's life, and what any thread may read of it. */
+#include <stdlib.h>
+
+#include "dataplane/proto/engine.h"
+
+static size_t server_bytes(const struct proto_params *params)
+{
+    return sizeof(struct proto_server) + params->engine_count * sizeof(struct proto_engine);
+}
+
+static uint32_t spill_count(const struct proto_params *params)
+{
+    return params->sessions_max + params->engine_count * PROTO_DATAGRAMS_MAX;
+}
+
+uint64_t proto_plan_bytes(const struct proto_params *params)
+{
+    return server_bytes(params) + spill_pool_bytes(spill_count(params));
+}
+
+struct proto_server *proto_server_create(const struct proto_params *params, struct store *store)
+{
+    struct proto_server *server =
+        aligned_alloc(_Alignof(struct proto_server), server_bytes(params));
+    if (!server)
+        return NULL;
+    memset(server, 0, server_bytes(params));
+    if (!spill_pool_open(&server->spills, spill_count(params))) {
+        free(server);
+        return NULL;
+    }
+    server->params = *params;
+    server->verbosity = -1;
+    for (unsigned i = 0; i < params->engine_count; i++) {
+        struct proto_engine *engine = &server->engines[i];
+        engine->server = server;
+        engine->params = *params;
+        engine->core = store_core(store, i);
+        if (params->stats)
+            engine->hotkeys = stats_hotkeys_hook(params->stats);
+    }
+    return server;
+}
+
+void proto_server_destroy(struct proto_server *server)
+{
+    if (server)
+        spill_pool_close(&server->spills);
+    free(server);
+}
+
+struct proto_engine *proto_engine(struct proto_server *server, unsigned index)
+{
+    return &server->engines[index];
+}
+
+void proto_enter(struct proto_engine *engine, struct store_time now)
+{
+    engine->now = now;
+    store_enter(engine->core, now);
+}
+
+void proto_leave(struct proto_engine *engine)
+{
+    store_leave(engine->core);
+}
+
+bool proto_shutdown_requested(const struct proto_server *server)
+{
+    return __atomic_load_n(&server->shutdown_requested, __ATOMIC_RELAXED);
+}
+
+int proto_verbosity(const struct proto_server *server)
+{
+    return __atomic_load_n(&server->verbosity, __ATOMIC_RELAXED);
+}
+
+#define ADD_COUNTER(name, help) sum->name += counter_read(&part->name);
+
+void proto_read_class(const struct proto_server *server, unsigned class_id,
+                      struct proto_class_counters *sum)
+{
+    *sum = (struct proto_class_counters){0};
+    for (unsigned i = 0; i < server->params.engine_count; i++) {
+        const struct proto_class_counters *part = &server->engines[i].classes[class_id];
+        PROTO_CLASS_COUNTERS(ADD_COUNTER)
+    }
+}
+
+static void totals_add_engine(struct proto_totals *sum, const struct proto_engine *engine)
+{
+    for (unsigned class_id = 0; class_id <= STORE_CLASSES_MAX; class_id++) {
+        const struct proto_class_counters *part = &engine->classes[class_id];
+        PROTO_CLASS_COUNTERS(ADD_COUNTER)
+    }
+    const struct proto_counters *part = &engine->counters;
+    PROTO_COUNTERS(ADD_COUNTER)
+    sum->read_buf_count += counter_read(&engine->spills_held);
+}
+
+void proto_read_totals(const struct proto_server *server, struct proto_totals *totals)
+{
+    *totals = (struct proto_totals){
+        .curr_connections = __atomic_load_n(&server->sessions_open, __ATOMIC_RELAXED),
+        .max_connections = server->params.sessions_max,
+    };
+    for (unsigned i = 0; i < server->params.engine_count; i++)
+        totals_add_engine(totals, &server->engines[i]);
+    totals->cmd_get = totals->get_hits + totals->get_misses;
+    totals->cmd_touch = totals->touch_hits + totals->touch_misses;
+}
