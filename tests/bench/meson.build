@@ -1,0 +1,13 @@
+bench_load = declare_dependency(
+    link_with: static_library(
+        'load',
+        files('load/exchange.c', 'load/load.c', 'load/message.c', 'load/options.c',
+              'load/workload.c'),
+        include_directories: root),
+    include_directories: root,
+    dependencies: libm)
+
+executable('bench-sockets', 'sockets.c', dependencies: bench_load)
+executable('bench-bypass',
+           files('bypass/link.c', 'bypass/main.c', 'bypass/tcp_client.c', 'bypass/udp_client.c'),
+           dependencies: [bench_load, net, dpdk])

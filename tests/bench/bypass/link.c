@@ -1,0 +1,195 @@
+#include "tests/bench/bypass/link.h"
+
+#include <err.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include <rte_arp.h>
+#include <rte_cycles.h>
+#include <rte_ethdev.h>
+
+#define PORT 0
+#define DESCRIPTORS 1024
+#define MBUFS 4095
+#define ARP_INTERVAL_NS 10000000
+#define ARP_TRIES 1000
+
+struct __attribute__((packed, aligned(2))) arp_frame {
+    struct rte_ether_hdr ethernet;
+    struct rte_arp_hdr arp;
+};
+
+uint64_t link_now_ns(const struct link *link)
+{
+    return (uint64_t)(int64_t)((double)(int64_t)rte_rdtsc() * link->ns_per_cycle);
+}
+
+/* The EAL's own figure is rounded to 10 MHz. */
+static double measure_ns_per_cycle(void)
+{
+    struct timespec start;
+    struct timespec end;
+
+    clock_gettime(CLOCK_MONOTONIC, &start);
+    uint64_t cycles = rte_rdtsc_precise();
+    rte_delay_ms(20);
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    cycles = rte_rdtsc_precise() - cycles;
+    return ((double)(end.tv_sec - start.tv_sec) * 1e9 + (double)(end.tv_nsec - start.tv_nsec)) /
+           (double)cycles;
+}
+
+void link_flush(struct link *link)
+{
+    if (link->sending_count == 0)
+        return;
+    unsigned sent = rte_eth_tx_burst(PORT, 0, link->sending, (uint16_t)link->sending_count);
+    link->sending_count -= sent;
+    for (unsigned i = 0; i < link->sending_count; i++)
+        link->sending[i] = link->sending[sent + i];
+}
+
+static struct rte_mbuf *next_frame(struct link *link)
+{
+    if (link->sending_count == LINK_BURST)
+        link_flush(link);
+    if (link->spare_count == 0 && rte_pktmbuf_alloc_bulk(link->pool, link->spare, LINK_BURST) == 0)
+        link->spare_count = LINK_BURST;
+    if (link->sending_count == LINK_BURST || link->spare_count == 0)
+        return NULL;
+    return link->spare[link->spare_count - 1];
+}
+
+static void queue_frame(struct link *link, uint32_t length)
+{
+    struct rte_mbuf *frame = link->spare[--link->spare_count];
+    frame->pkt_len = frame->data_len = (uint16_t)length;
+    link->sending[link->sending_count++] = frame;
+}
+
+void *link_begin(struct link *link)
+{
+    struct rte_mbuf *frame = next_frame(link);
+    return frame ? rte_pktmbuf_mtod(frame, struct frame_header *) + 1 : NULL;
+}
+
+void link_end(struct link *link, uint32_t length, size_t checksum_offset)
+{
+    struct frame_header *frame =
+        rte_pktmbuf_mtod(link->spare[link->spare_count - 1], struct frame_header *);
+    uint16_t checksum = frame_seal(frame, &link->template, length);
+
+    memcpy((char *)(frame + 1) + checksum_offset, &checksum, sizeof(checksum));
+    queue_frame(link, sizeof(*frame) + length);
+}
+
+static void send_arp(struct link *link, uint16_t opcode)
+{
+    const struct frame_header *ours = &link->template;
+    struct rte_mbuf *frame = next_frame(link);
+    if (!frame)
+        return;
+    *rte_pktmbuf_mtod(frame, struct arp_frame *) = (struct arp_frame){
+        .ethernet = {ours->ethernet.dst_addr, ours->ethernet.src_addr,
+                     RTE_BE16(RTE_ETHER_TYPE_ARP)},
+        .arp = {RTE_BE16(RTE_ARP_HRD_ETHER),
+                RTE_BE16(RTE_ETHER_TYPE_IPV4),
+                RTE_ETHER_ADDR_LEN,
+                sizeof(uint32_t),
+                rte_cpu_to_be_16(opcode),
+                {ours->ethernet.src_addr, ours->ip.src_addr, ours->ethernet.dst_addr,
+                 ours->ip.dst_addr}},
+    };
+    queue_frame(link, sizeof(struct arp_frame));
+    link_flush(link);
+}
+
+static void take_arp(struct link *link, const struct rte_mbuf *frame)
+{
+    const struct arp_frame *arp = rte_pktmbuf_mtod(frame, const struct arp_frame *);
+
+    if (frame->data_len < sizeof(*arp) || arp->ethernet.ether_type != RTE_BE16(RTE_ETHER_TYPE_ARP))
+        return;
+    /* A reflector hands our own question back, which shows that the link is up. */
+    link->resolved |= link->options->echo;
+    if (arp->arp.arp_data.arp_sip != link->options->server ||
+        arp->arp.arp_data.arp_tip != link->options->client)
+        return;
+    link->template.ethernet.dst_addr = arp->arp.arp_data.arp_sha;
+    link->resolved = true;
+    if (arp->arp.arp_opcode == RTE_BE16(RTE_ARP_OP_REQUEST))
+        send_arp(link, RTE_ARP_OP_REPLY);
+}
+
+unsigned link_receive(struct link *link, struct span packets[LINK_BURST])
+{
+    unsigned count = 0;
+
+    rte_pktmbuf_free_bulk(link->received, link->received_count);
+    link->received_count = rte_eth_rx_burst(PORT, 0, link->received, LINK_BURST);
+    for (unsigned i = 0; i < link->received_count; i++) {
+        const char *bytes = rte_pktmbuf_mtod(link->received[i], const char *);
+        rte_prefetch0(bytes);
+        rte_prefetch0(bytes + link->received[i]->data_len - 1);
+    }
+    for (unsigned i = 0; i < link->received_count; i++) {
+        const struct frame_header *frame = rte_pktmbuf_mtod(link->received[i], const void *);
+        packets[count] = frame_transport(frame, link->received[i]->data_len, &link->template);
+        if (packets[count].length == 0)
+            take_arp(link, link->received[i]);
+        else if (link->options->trust_checksums || frame_checksums_hold(frame, packets[count]))
+            count++;
+        else
+            errx(EXIT_FAILURE, "a reply has a wrong checksum");
+    }
+    return count;
+}
+
+static void start_port(struct link *link)
+{
+    struct rte_eth_conf conf = {0};
+    uint16_t receive_slots = DESCRIPTORS;
+    uint16_t send_slots = DESCRIPTORS;
+    unsigned node = rte_socket_id();
+
+    link->pool =
+        rte_pktmbuf_pool_create("frames", MBUFS, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, (int)node);
+    if (!link->pool || rte_eth_dev_configure(PORT, 1, 1, &conf) < 0 ||
+        rte_eth_dev_adjust_nb_rx_tx_desc(PORT, &receive_slots, &send_slots) < 0 ||
+        rte_eth_rx_queue_setup(PORT, 0, receive_slots, node, NULL, link->pool) < 0 ||
+        rte_eth_tx_queue_setup(PORT, 0, send_slots, node, NULL) < 0 || rte_eth_dev_start(PORT) < 0)
+        errx(EXIT_FAILURE, "no port could be started: name one with the EAL's -a or --vdev");
+}
+
+void link_open(struct link *link, const struct options *options)
+{
+    struct rte_ether_addr everyone = {{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
+    struct rte_ether_addr own;
+    struct span ignored[LINK_BURST];
+
+    *link = (struct link){.options = options, .ns_per_cycle = measure_ns_per_cycle()};
+    start_port(link);
+    if (rte_eth_macaddr_get(PORT, &own) < 0)
+        errx(EXIT_FAILURE, "the port has no MAC address");
+    link->template = frame_template(&own, &everyone, options->client, options->server,
+                                    options->udp ? IPPROTO_UDP : IPPROTO_TCP);
+
+    for (unsigned tries = 0; !link->resolved; tries++) {
+        if (tries == ARP_TRIES)
+            errx(EXIT_FAILURE, "the server does not answer ARP");
+        send_arp(link, RTE_ARP_OP_REQUEST);
+        for (uint64_t until = link_now_ns(link) + ARP_INTERVAL_NS; link_now_ns(link) < until;)
+            link_receive(link, ignored);
+    }
+}
+
+void link_close(struct link *link)
+{
+    /* What is queued last, the resets, should reach the server. */
+    for (unsigned i = 0; i < 20; i++) {
+        link_flush(link);
+        rte_delay_ms(1);
+    }
+    if (rte_eth_dev_stop(PORT) < 0 || rte_eth_dev_close(PORT) < 0)
+        warnx("the port did not close");
+}
