@@ -1,0 +1,81 @@
+"""The slab advisor's line can be pasted, and brings what it promised."""
+
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from observing import etc_items, store_all
+
+
+def follow_advice(appliance):
+    """Restarts with the line that `stats advice` prints. Returns the advice."""
+    client = appliance.text()
+    advice = client.stats("advice")
+    client.send("stats advice\r\n")
+    line = client.read_until(b"END\r\n").splitlines()[-2].removeprefix(b"STAT ")
+    appliance.config.update(yaml.safe_load(line))
+    appliance.restart()
+    return advice
+
+
+def saving_percent(appliance, items):
+    """Returns the forecast and the outcome."""
+    store_all(appliance.text(), items)
+    before = appliance.stats()
+    advice = follow_advice(appliance)
+    store_all(appliance.text(), items)
+    after = appliance.stats()
+    assert advice["items"] == before["curr_items"] == after["curr_items"] == len(items)
+    assert appliance.stats("advice")["saving_percent"] <= 1
+    return advice["saving_percent"], 100 - 100 * after["total_malloced"] / before["total_malloced"]
+
+
+@pytest.mark.parametrize("sizes", [[3, 700, 5000], [100] * 400 + [530000, 600000, 999000]],
+                         ids=["three sizes", "chains"])
+def test_the_saving_is_as_forecast(link, sizes):
+    count = (40 << 20) * len(sizes) // sum(sizes)
+    items = [(b"key%06d" % i, sizes[i % len(sizes)]) for i in range(count)]
+    appliance = link.appliance({"memory.size": "128MiB", "slab.growth_factor": 2})
+    forecast, outcome = saving_percent(appliance, items)
+    assert forecast > 5 and outcome == pytest.approx(forecast, abs=2)
+
+
+def test_an_empty_cache_is_advised_to_stay_as_it_is(appliance):
+    classes = appliance.check("-vv")
+    assert follow_advice(appliance)["saving_bytes"] == 0
+    assert re.findall("slab class .*", appliance.check("-vv")) == re.findall("slab class .*", classes)
+
+
+def resident_bytes(server):
+    status = Path(f"/proc/{server.pid}/status").read_text()
+    return 1024 * sum(map(int, re.findall(r"(?:VmRSS|HugetlbPages):\s+(\d+)", status)))
+
+
+@pytest.mark.slow
+def test_the_saving_on_etc_sizes_is_as_forecast(link):
+    forecast, outcome = saving_percent(link.appliance({"memory.size": "1GiB"}),
+                                       list(etc_items(2000000)))
+    print(f"forecast {forecast}%, outcome {outcome:.1f}%")
+    assert forecast > 0 and outcome == pytest.approx(forecast, abs=2)
+
+
+@pytest.mark.slow
+def test_advised_classes_hold_a_tenth_more_etc_items_than_memcached(lab):
+    items = list(etc_items(5000000))
+
+    def bytes_for_each_item(server):
+        store_all(server.text(), items)
+        stats = server.stats()
+        assert stats["evictions"] > 0
+        print(f"{stats['curr_items']} items in {resident_bytes(server)} bytes")
+        return resident_bytes(server) / stats["curr_items"]
+
+    theirs = bytes_for_each_item(lab.link().memcached("-m", 1024))
+    appliance = lab.link().appliance({"memory.size": "1GiB"})
+    default = bytes_for_each_item(appliance)
+    follow_advice(appliance)
+    advised = bytes_for_each_item(appliance)
+    print(f"bytes an item: memcached {theirs:.1f}, default {default:.1f}, advised {advised:.1f}")
+    assert theirs / advised >= 1.1
