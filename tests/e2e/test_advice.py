@@ -43,9 +43,9 @@ def test_the_saving_is_as_forecast(link, sizes):
 
 
 def test_an_empty_cache_is_advised_to_stay_as_it_is(appliance):
-    classes = appliance.check("-vv")
+    classes = re.findall("slab class .*", appliance.check("-vv"))
     assert follow_advice(appliance)["saving_bytes"] == 0
-    assert re.findall("slab class .*", appliance.check("-vv")) == re.findall("slab class .*", classes)
+    assert re.findall("slab class .*", appliance.check("-vv")) == classes != []
 
 
 def resident_bytes(server):

@@ -49,7 +49,8 @@ def test_metrics_equal_stats_under_the_exporters_names(appliance):
         assert metrics[f"memcached_{metric}"] == stats[field] > 0
     for number, slab in by_number({**slabs, **items}).items():
         for metric, field in [("chunk_size_bytes", "chunk_size"), ("chunks_used", "used_chunks"),
-                              ("current_items", "number"), ("mem_requested_bytes", "mem_requested")]:
+                              ("current_items", "number"),
+                              ("mem_requested_bytes", "mem_requested")]:
             assert metrics[f'memcached_slab_{metric}{{slab="{number}"}}'] == slab.get(field, 0)
 
     buckets = [value for name, value in metrics.items() if "service_time_seconds_bucket" in name]

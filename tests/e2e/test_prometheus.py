@@ -44,7 +44,8 @@ def test_every_query_of_the_dashboard_and_metric_of_the_alerts_has_data(applianc
     panels = json.loads((MONITORING / "dashboard.json").read_text())["panels"]
     expressions = [target["expr"].replace("$instance", ".+").replace("$__rate_interval", "1m")
                    for panel in panels for target in panel.get("targets", [])]
-    expressions += re.findall(r"(?:slabwire|memcached)_\w+", (MONITORING / "alerts.yaml").read_text())
+    alerts = (MONITORING / "alerts.yaml").read_text()
+    expressions += re.findall(r"(?:slabwire|memcached)_\w+", alerts)
     with load(appliance, mixed_step):
         appliance.wait_for(lambda: query(appliance, "count_over_time(memcached_up[1m]) > 3"))
         answers = {expression: query(appliance, expression) for expression in expressions}
@@ -66,7 +67,7 @@ def test_its_values_equal_stats(appliance):
 
     def agree():
         stats = appliance.stats()
-        return all(query(appliance, text) == [stats[field]] != [0] for text, field in fields.items())
+        return all(query(appliance, text) == [stats[name]] != [0] for text, name in fields.items())
     rig.wait_until(agree, "a scrape after the load", interval_s=0.3)
 
 
