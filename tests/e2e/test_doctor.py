@@ -1,0 +1,56 @@
+"""slabwire --doctor. tests/vm has it look at real PCI devices."""
+
+import re
+from pathlib import Path
+
+
+def doctor(link, config=None, wrapper=()):
+    appliance = link.appliance(config, start=False, wrapper=wrapper)
+    result = link.server.run(*appliance.command("--doctor"), check=False)
+    findings = [line.split(None, 2) for line in result.stdout.split("\n\n")[0].splitlines()]
+    return result.returncode, {(verdict, subject): text for verdict, subject, text in findings}
+
+
+def problems(findings):
+    return {subject for verdict, subject in findings if verdict == "PROBLEM"}
+
+
+def test_fit_host_passes(link):
+    status, findings = doctor(link)
+    assert status == 0 and not problems(findings)
+    assert "af_packet" in findings["ok", "device"]
+    assert {"hugepages", "numa", "isolation"} <= {subject for _, subject in findings}
+
+
+def test_every_problem_is_listed_and_nothing_is_changed(link):
+    link.server.ip("link set eth0 down")
+    before = link.server.ip("link show eth0")
+    status, findings = doctor(link, {"memory": {"size": "200GiB", "hugepages": "required"}})
+    assert status == 1 and problems(findings) == {"device", "hugepages"}
+    assert "`ip link set eth0 up`" in findings["PROBLEM", "device"]
+    assert link.server.ip("link show eth0") == before
+
+    needed, free, advised = map(int, re.search(r"(\d+) of .* (\d+) are free.*nr_hugepages=(\d+)",
+                                               findings["PROBLEM", "hugepages"]).groups())
+    page_kib = int(re.search(r"Hugepagesize: +(\d+)", Path("/proc/meminfo").read_text())[1])
+    assert needed * page_kib > 200 << 20 and free < needed <= advised
+
+
+def test_hugepages_are_only_advised_where_they_are_optional(link):
+    status, findings = doctor(link, {"memory.size": "200GiB"})
+    assert status == 0 and "vm.nr_hugepages" in findings["advice", "hugepages"]
+
+
+def test_rival_kernel_and_shared_core_get_advice(link):
+    link.server.ip(f"address add {link.server_ip}/24 dev eth0")
+    link.server.sysctl("net.ipv4.ip_forward", 1)
+    status, findings = doctor(link, {"cores": {"dataplane": [0], "control": 0}})
+    assert status == 0
+    assert "ip address del" in findings["advice", "address"]
+    assert "forwarding=0" in findings["advice", "forwarding"]
+    assert "cores.control" in findings["advice", "cores"]
+
+
+def test_absent_nic_is_a_problem(link):
+    status, findings = doctor(link, {"port": {"driver": "pci", "device": "ffff:ff:1f.7"}})
+    assert status == 1 and "no network device" in findings["PROBLEM", "device"]

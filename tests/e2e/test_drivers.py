@@ -1,0 +1,186 @@
+"""Every virtual driver end to end. testpmd joins the shared-memory ones to the client's link."""
+
+import os
+import shutil
+import signal
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+import rig
+from rig import exercises
+
+PEERS = {
+    "vhost": "net_virtio_user0,path={},queue_size=1024",
+    "virtio_user": "net_vhost0,iface={}",
+    "memif": "net_memif0,role=client,socket={},socket-abstract=no",
+}
+DRIVERS = ["af_packet", "af_xdp", *PEERS]
+CPUS = sorted(os.sched_getaffinity(0))
+
+
+class Bench:
+    """An appliance on one driver, with whatever that needs at its other end."""
+
+    def __init__(self, lab, driver, config):
+        self.link = lab.link()
+        self.driver = driver
+        self.peer = None
+        device = "eth0"
+        if driver in PEERS:
+            folder = tempfile.mkdtemp(prefix="slabwire-")  # a socket's path must be short
+            lab.defer(shutil.rmtree, folder)
+            device = self.socket = Path(folder, "port.sock")
+            # testpmd passes on neither unfinished checksums nor frames above the MTU.
+            lab.client.run("ethtool", "-K", self.link.client_interface, "tx", "off")
+        config = {"port": {"driver": driver, "device": device}, **config}
+        self.appliance = self.link.appliance(config, "-v", start=False, ready=None)
+
+    def start_peer(self):
+        ring = "net_af_packet0,iface=eth0,framecnt=2048"
+        self.peer = self.link.server.start(
+            "dpdk-testpmd", f"--lcores=(0,1)@({','.join(map(str, CPUS))})", "--no-pci",
+            "--no-huge", "--no-shconf", "--no-telemetry", "-m", 128,
+            "--vdev", PEERS[self.driver].format(self.socket), "--vdev", ring, "--",
+            "--total-num-mbufs=4096", "--no-mlockall", "--disable-link-check", "--no-flush-rx",
+            "--rxd=1024", "--txd=1024", "--stats-period=1")
+
+    def start(self):
+        if self.driver == "virtio_user":
+            self.start_peer()
+            rig.wait_until(self.socket.exists, "testpmd's socket")
+        self.appliance.start().wait_for_log("ready")
+        if self.driver in PEERS and not self.peer:
+            self.start_peer()
+        self.await_answers()
+        return self.appliance
+
+    def await_answers(self):
+        with self.link.frames() as frames:
+            self.appliance.wait_for(
+                lambda: frames.resolve(self.appliance.ip, self.link.client_ip, 0.05), "ARP")
+
+
+@pytest.fixture
+def bench(lab):
+    made = []
+
+    def make(driver, config=None):
+        made.append(Bench(lab, driver, config or {}))
+        return made[-1]
+
+    yield make
+    for one in made:
+        if one.appliance.process:
+            one.appliance.stop()
+        if one.peer:
+            one.peer.kill()
+
+
+def free_hugepages_mib():
+    fields = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
+    pages = int(fields.get("HugePages_Free:", 0)) - int(fields.get("HugePages_Rsvd:", 0))
+    return pages * int(fields.get("Hugepagesize:", 0)) // 1024
+
+
+def cpu_seconds(pid):
+    return sum(int((task / "schedstat").read_text().split()[0])
+               for task in Path(f"/proc/{pid}/task").iterdir()) / 1e9
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_serves_on_two_cores_without_hugepages(bench, driver):
+    appliance = bench(driver, {"memory.hugepages": "off", "cores.dataplane": CPUS[:2]}).start()
+    exercises.round_trip_values(appliance)
+    exercises.round_trip_datagrams(appliance)
+    exercises.count_together(appliance, rounds=3)
+    network = appliance.stats("network")
+    assert {name: count for name, count in network.items()
+            if name.startswith("drop_port_") and count} == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_serves_on_a_polling_core_with_hugepages(bench, driver):
+    if free_hugepages_mib() < 256:
+        pytest.skip("needs 256 MiB of free hugepages")
+    appliance = bench(driver, {"memory.hugepages": "required", "cores.idle": "poll"}).start()
+    exercises.round_trip_values(appliance)
+    exercises.round_trip_datagrams(appliance)
+    result = appliance.network.client.run("memccapable", "-h", appliance.ip, "-t", 30)
+    assert "All tests passed" in result.stdout
+
+
+@pytest.mark.parametrize(
+    "driver", ["af_packet", *(pytest.param(name, marks=pytest.mark.slow) for name in DRIVERS[1:])])
+def test_idle_core_leaves_its_cpu_and_comes_back(bench, driver):
+    appliance = bench(driver).start()
+    client = appliance.text()
+    assert client.set("key", "value") == b"STORED"
+    # This is CPU time over wall time, so a busy machine can only lower it.
+    start, used = time.monotonic(), cpu_seconds(appliance.pid)
+    time.sleep(1.5)
+    assert (cpu_seconds(appliance.pid) - used) / (time.monotonic() - start) < 0.05
+    assert client.get("key") == b"value"
+    assert ("napping" if driver == "memif" else "woken by frames") in appliance.log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("driver", PEERS)
+def test_connection_outlives_the_peer(bench, driver):
+    setup = bench(driver)
+    appliance = setup.start()
+    client = appliance.text()
+    assert client.set("key", "value") == b"STORED"
+    rig.wait_until(lambda: client.stats("network")["link_up"] == 1)
+    setup.peer.kill()
+    appliance.wait_for_log("link on .* is down")
+    if driver == "virtio_user":
+        setup.socket.unlink()
+    setup.start_peer()
+    setup.await_answers()
+    assert client.get("key") == b"value"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("driver", ["af_xdp", "vhost", "memif"])
+def test_starts_again_after_a_crash(bench, driver):
+    setup = bench(driver)
+    setup.start().kill()
+    if setup.peer:
+        setup.peer.kill()
+        setup.peer = None
+    exercises.round_trip_values(setup.start(), [5000])
+
+
+def test_af_xdp_gives_the_interface_back(bench):
+    setup = bench("af_xdp")
+    appliance = setup.start()
+    assert "xdp" in setup.link.server.ip("link show eth0")
+    assert appliance.stop(signal.SIGINT) == 0
+    assert "xdp" not in setup.link.server.ip("link show eth0")
+
+
+@pytest.mark.parametrize("driver, change, remedy", [
+    ("af_packet", "link set eth0 down", "ip link set eth0 up"),
+    ("af_packet", "link set eth0 name other", "ip -brief link"),
+    ("af_xdp", "link set eth0 mtu 9000", "ip link set eth0 mtu 1500"),
+])
+def test_unfit_interface_is_refused_with_the_remedy(link, driver, change, remedy):
+    link.server.ip("link set eth0 down", change, "link set group default up"
+                   if "down" not in change else "")
+    appliance = link.appliance({"port.driver": driver}, start=False)
+    result = link.server.run(*appliance.command(), check=False)
+    assert result.returncode == 1
+    assert remedy in result.stderr and "EAL" not in result.stderr
+
+
+@pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
+def test_missing_privilege_is_named(link, driver):
+    appliance = link.appliance({"port.driver": driver}, start=False)
+    result = link.server.run("setpriv", "--bounding-set=-net_raw", *appliance.command(),
+                             check=False)
+    assert result.returncode == 1
+    assert "CAP_NET_RAW" in result.stderr and "EAL" not in result.stderr
