@@ -6,3 +6,4 @@ configure_file(input: 'slabwire.service.in', output: 'slabwire.service',
                install_dir: 'lib/systemd/system')
 install_data('slabwire.sysusers', rename: 'slabwire.conf', install_dir: 'lib/sysusers.d')
 meson.add_install_script('install-config', files('slabwire.yaml'), config_dir)
+install_man('slabwire.1')

@@ -28,11 +28,6 @@ static void send_reply(const struct host_datagram *datagram, const char *reply, 
     }
 }
 
-static void send_error(const struct host_datagram *datagram, const char *line)
-{
-    send_reply(datagram, line, strlen(line));
-}
-
 static void submit(struct host *host, enum exchange_step step, struct span input, char *output)
 {
     struct host_datagram *datagram = host->datagram;
@@ -46,7 +41,7 @@ static void submit(struct host *host, enum exchange_step step, struct span input
     relay_submit(&host->relay, &datagram->exchange);
 }
 
-/* While one request is served the sockets stay readable, and the loop comes straight back. */
+/* Only without a port, where the pump finishes a request before the loop waits again. */
 void datagram_receive(struct listener *listener)
 {
     struct host *host = listener->host;
@@ -64,12 +59,13 @@ void datagram_receive(struct listener *listener)
 
     datagram->listener = listener;
     if (datagram->request[4] != 0 || datagram->request[5] != 1) {
-        send_error(datagram, "SERVER_ERROR multi-packet request not supported\r\n");
+        static const char refusal[] = "SERVER_ERROR multi-packet request not supported\r\n";
+        send_reply(datagram, refusal, sizeof(refusal) - 1);
         datagram->listener = NULL;
         return;
     }
-    submit(host, EXCHANGE_OPEN_DATAGRAM,
-           (struct span){datagram->request + FRAME_BYTES, length - FRAME_BYTES}, datagram->reply);
+    datagram->commands = (struct span){datagram->request + FRAME_BYTES, length - FRAME_BYTES};
+    submit(host, EXCHANGE_OPEN_DATAGRAM, datagram->commands, datagram->reply);
     host_call_pump(host);
 }
 
@@ -85,8 +81,7 @@ void datagram_finish(struct host *host)
         return;
     }
     if (exchange->status == PROTO_BLOCKED)
-        send_error(datagram, "SERVER_ERROR reply too large for UDP\r\n");
-    else
-        send_reply(datagram, datagram->reply, end - datagram->reply);
+        end = datagram->reply + proto_datagram_refusal(datagram->commands, datagram->reply);
+    send_reply(datagram, datagram->reply, end - datagram->reply);
     datagram->listener = NULL;
 }

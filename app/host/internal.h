@@ -96,6 +96,7 @@ struct host_datagram {
     const struct listener *listener; /* NULL while none is served */
     struct sockaddr_storage peer;
     socklen_t peer_length;
+    struct span commands; /* the request, behind its frame */
     char request[UINT16_MAX];
     char reply[];
 };

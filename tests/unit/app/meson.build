@@ -1,0 +1,1 @@
+test('app', executable('test_app', 'main.c', dependencies: [app, cmocka]))

@@ -1,0 +1,147 @@
+/* memcached's flags. */
+#include <string.h>
+
+#include "tests/unit/config/harness.h"
+
+#define PORT "port.device: eth1\n"
+
+static void short_and_long_flags_set_their_keys(void **state)
+{
+    (void)state;
+    static const char *const cases[][3] = {
+        {"-p 7", "--port=7", "network.tcp_port=7 host.listen=127.0.0.1:7"},
+        {"-U7", "--udp-port 7", "network.udp_port=7"},
+        {"-s cache.sock", "--unix-socket=cache.sock", "host.listen=cache.sock"},
+        {"-a 0766", "--unix-mask=766", "host.socket_mask=766"},
+        {"-A", "--enable-shutdown", "protocol.shutdown=yes"},
+        {"-l ::1,notls:10.0.0.1:7", "--listen=::1 --listen=10.0.0.1:7",
+         "host.listen=[::1]:11211,10.0.0.1:7"},
+        {"-dr", "--daemon --enable-coredumps", "process.daemon=yes process.core_dumps=yes"},
+        {"-u me -P /p", "--user=me --pidfile=/p", "process.user=me process.pid_file=/p"},
+        {"-m 64", "--memory-limit=64m", "memory.size=67108864"},
+        {"-m 2g", "--memory-lim=2048", "memory.size=2147483648"},
+        {"-M", "--disable-evictions", "slab.eviction=none"},
+        {"-c 9", "--conn-limit=9", "network.max_connections=9"},
+        {"-k", "--lock-memory", "memory.lock=yes"},
+        {"-vv", "--verbose --verbose", "process.verbosity=2"},
+        {"-vvvvv", "-vv -v", "process.verbosity=3"},
+        {"-f 1.5", "--slab-growth-factor=1.5", "slab.growth_factor=1.5"},
+        {"-n 32", "--slab-min-size=32", "slab.min_chunk=80"},
+        {"-C", "--disable-cas", "protocol.cas=no"},
+        {"-B binary", "--protocol=binary", "protocol.dialect=binary"},
+        {"-I 1k", "--max-item-size=1024",
+         "slab.max_item=1024 slab.page_size=1024 slab.max_chunk=1024"},
+        {"-I 8m", "--max-item-size=8M", "slab.max_item=8388608 slab.page_size=1048576"},
+        {"-FX", "--disable-flush-all --disable-dumping", "protocol.flush=no protocol.dumps=no"},
+        {"-SY /l", "--enable-sasl --auth-file=/l", "protocol.login_file=/l"},
+        {"-e /m", "--memory-file=/m", "memory.state_file=/m"},
+        {"-o idle_timeout=9,slab_chunk_max=16", "--extended=slab_chunk_max=16384 -oidle_timeout=9",
+         "tcp.idle_timeout=9 slab.max_chunk=16384"},
+        {"-o slab_sizes=96-200", "--set slab.chunk_sizes=96,200", "slab.chunk_sizes=96,200"},
+    };
+    for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
+        expect_settings(load(NULL, cases[i][0]), cases[i][2]);
+        const struct outcome *outcome = load(NULL, cases[i][1]);
+        expect_settings(outcome, cases[i][2]);
+        assert_int_equal(outcome->config.notice_count, 0);
+    }
+}
+
+static void flags_override_the_file(void **state)
+{
+    (void)state;
+    const char *file = "memory: {size: 2g, hugepages: off}\nhost.listen: 127.0.0.2:7\n";
+    expect_settings(load(file, "-m 1 -L"), "memory.size=1048576 memory.hugepages=auto");
+    expect_settings(load("memory.hugepages: required", "-L"), "memory.hugepages=required");
+    expect_settings(load(file, "-p 8"), "host.listen=127.0.0.2:8");
+    expect_settings(load(file, "-l 127.0.0.3"), "host.listen=127.0.0.3:11211");
+    expect_settings(load(file, "-l 127.0.0.3:9 -p 8"), "host.listen=127.0.0.3:9");
+    expect_settings(load(file, "-l 127.0.0.3 -s /a"), "host.listen=/a");
+    expect_settings(load("slab.max_item: 1k", ""), "slab.page_size=1048576");
+}
+
+static void listen_is_the_dataplanes_address_with_a_port(void **state)
+{
+    (void)state;
+    expect_settings(load(PORT "network.ipv4: 10.0.0.2/16\n", "-l 10.0.0.9"),
+                    "network.ipv4=10.0.0.9/16 host.listen=none");
+    expect_settings(load(PORT, "-l 10.0.0.9/8 -l [2001:db8::9]:7"),
+                    "network.ipv4=10.0.0.9/8 network.gateway=none network.ipv6=2001:db8::9/64 "
+                    "network.tcp_port=7");
+    expect_settings(load(PORT, "-l 0.0.0.0"), "network.ipv4=198.18.0.2/24");
+    expect_error(load(PORT, "-l 127.0.0.1"), "-l (network.ipv4):", "host.listen");
+    expect_error(load(PORT, "-l 10.0.0.1,10.0.0.2"), "-l", "only one");
+}
+
+static void flags_without_meaning_get_a_notice(void **state)
+{
+    (void)state;
+    static const char *const cases[] = {"-b 5",
+                                        "-R 5",
+                                        "-D :",
+                                        "-W",
+                                        "-N 2",
+                                        "-t 4",
+                                        "--napi_ids=2",
+                                        "-o modern",
+                                        "-o no_lru_crawler",
+                                        "-o hashpower=20",
+                                        "-o no_drop_privileges"};
+    for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
+        const struct outcome *outcome = load(NULL, cases[i]);
+        assert_true(outcome->loaded);
+        assert_int_equal(outcome->config.notice_count, 1);
+        assert_non_null(strstr(outcome->config.notices[0].text, "is ignored"));
+    }
+}
+
+static void unsafe_and_wrong_flags_are_refused_by_name(void **state)
+{
+    (void)state;
+    static const char *const cases[][3] = {
+        {"-Z", "-Z", "TLS"},
+        {"-o modern,ssl_key=/k", "-o ssl_key", "TLS"},
+        {"-o ext_path=/a:1G", "-o ext_path", "extstore"},
+        {"-o proxy_config=a", "-o proxy_config", "proxy"},
+        {"-o drop_privileges", "-o drop_privileges", "refused"},
+        {"-S", "-S", "-Y"},
+        {"-Y /l -U 7", "-U", "logins"},
+        {"-o hashpowr=3", "-o", "did you mean \"hashpower\""},
+        {"--prot0col=x", "unknown flag", "--protocol"},
+        {"--enable", "ambiguous flag", "--enable"},
+        {"-q", "unknown flag -q", "--help"},
+        {"file.yaml", "\"file.yaml\"", "--config"},
+        {"-m", "-m", "needs a value"},
+        {"--daemon=yes", "--daemon", "no value"},
+        {"-m 0", "-m (memory.size):", "out of range"},
+        {"-m lots", "-m (memory.size):", "not a number"},
+        {"-p 65536", "-p (network.tcp_port):", "65535"},
+        {"-I 100", "-I (slab.max_item):", "1KiB"},
+        {"-n 0", "-n", "from 1"},
+        {"-t 0", "-t", "from 1"},
+        {"--set memory.sise=1g", "--set", "memory.size"},
+    };
+    for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++)
+        expect_error(load(NULL, cases[i][0]), cases[i][1], cases[i][2]);
+}
+
+static void help_needs_no_valid_file(void **state)
+{
+    (void)state;
+    const struct outcome *outcome = load("][", "--check -h");
+    assert_true(outcome->loaded);
+    assert_int_equal(outcome->config.action, CONFIG_ACTION_HELP);
+}
+
+int test_flags(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(short_and_long_flags_set_their_keys),
+        cmocka_unit_test(flags_override_the_file),
+        cmocka_unit_test(listen_is_the_dataplanes_address_with_a_port),
+        cmocka_unit_test(flags_without_meaning_get_a_notice),
+        cmocka_unit_test(unsafe_and_wrong_flags_are_refused_by_name),
+        cmocka_unit_test(help_needs_no_valid_file),
+    };
+    return cmocka_run_group_tests_name("flags", tests, NULL, NULL);
+}
