@@ -105,6 +105,9 @@ struct tcp_listing {
     struct tcp_peer peer;
     const char *state;      /* RFC 9293's name in lower case, such as "close_wait"; static */
     uint64_t last_input_us; /* on the clock of tcp_begin_turn() */
+    uint32_t unacked_bytes; /* written, whether sent or not */
+    uint32_t unread_bytes;
+    uint32_t rtt_us; /* smoothed; it includes the time for which the peer delays its ACKs */
 };
 
 /*

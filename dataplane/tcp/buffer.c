@@ -1,0 +1,58 @@
+#include "dataplane/tcp/buffer.h"
+
+#include <rte_mbuf.h>
+
+bool tcp_mbufs_restock(struct tcp_stack *stack)
+{
+    if (rte_pktmbuf_alloc_bulk(stack->pool, stack->fresh, TCP_STASH_MBUFS) == 0) {
+        stack->fresh_count = TCP_STASH_MBUFS;
+        return true;
+    }
+    tcp_mbufs_free_spent(stack);
+    stack->fresh[0] = rte_pktmbuf_alloc(stack->pool);
+    if (!stack->fresh[0]) {
+        TCP_COUNT(stack, mbuf_failures);
+        return false;
+    }
+    stack->fresh_count = 1;
+    return true;
+}
+
+/* Each on its own: one that was sent in a chain still points at the next, which may be in use. */
+void tcp_mbufs_free_spent(struct tcp_stack *stack)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < stack->spent_count; i++) {
+        struct rte_mbuf *mbuf = rte_pktmbuf_prefree_seg(stack->spent[i]);
+        if (mbuf)
+            stack->spent[count++] = mbuf;
+    }
+    if (count > 0)
+        rte_mempool_put_bulk(stack->pool, (void **)stack->spent, count);
+    stack->spent_count = 0;
+}
+
+void tcp_mbufs_drain(struct tcp_stack *stack)
+{
+    tcp_mbufs_free_spent(stack);
+    rte_pktmbuf_free_bulk(stack->fresh, stack->fresh_count);
+    stack->fresh_count = 0;
+}
+
+struct tcp_buffer *tcp_buffer_create(struct tcp_stack *stack, uint32_t sequence)
+{
+    struct tcp_buffer filled = {.sequence = sequence};
+    if (!tcp_buffer_fill(stack, &filled))
+        return NULL;
+    filled.room = filled.mbuf->buf_len - TCP_PAYLOAD_OFFSET;
+
+    /* There are as many descriptions as the budget has mbufs. */
+    struct tcp_buffer *buffer = stack->free_buffers;
+    if (buffer)
+        stack->free_buffers = buffer->next;
+    else
+        buffer = &stack->buffers[stack->buffers_used++];
+    *buffer = filled;
+    return buffer;
+}

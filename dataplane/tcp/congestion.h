@@ -1,0 +1,59 @@
+/* Reno's congestion window (RFC 5681), counted in bytes. For the stack's own thread only. */
+#pragma once
+
+#include "dataplane/tcp/connection.h"
+
+#define TCP_INITIAL_SEGMENTS 10 /* RFC 6928 */
+#define TCP_CONGESTION_WINDOW_MAX (1U << 30)
+
+/* What is in the network, as far as we know (RFC 6675's "pipe"). */
+static inline uint32_t tcp_congestion_in_flight(const struct tcp_connection *connection)
+{
+    const struct tcp_recovery *recovery = &connection->recovery;
+    uint32_t flight = tcp_flight_bytes(connection);
+    return flight - tcp_min(flight, recovery->sacked_bytes + recovery->lost_bytes);
+}
+
+/* How many more bytes may be sent now. */
+static inline uint32_t tcp_congestion_room(const struct tcp_connection *connection)
+{
+    const struct tcp_recovery *recovery = &connection->recovery;
+    uint32_t in_flight = tcp_congestion_in_flight(connection);
+    uint32_t room = recovery->window - tcp_min(recovery->window, in_flight);
+    return recovery->send_one || in_flight == 0 ? tcp_max(room, connection->mss) : room;
+}
+
+/* After sending. A window that is not used up proves nothing, and does not grow (RFC 7661). */
+static inline void tcp_congestion_note_use(struct tcp_connection *connection)
+{
+    struct tcp_recovery *recovery = &connection->recovery;
+    uint32_t in_flight = tcp_congestion_in_flight(connection);
+    uint32_t margin = recovery->window < recovery->threshold ? in_flight : connection->mss;
+    recovery->window_limited = in_flight + margin > recovery->window;
+}
+
+static inline void tcp_congestion_grow(struct tcp_connection *connection, uint32_t acked_bytes)
+{
+    struct tcp_recovery *recovery = &connection->recovery;
+
+    if (!recovery->window_limited || recovery->window >= TCP_CONGESTION_WINDOW_MAX)
+        return;
+    if (recovery->window < recovery->threshold) {
+        recovery->window = tcp_min(recovery->window + acked_bytes, recovery->threshold);
+        return;
+    }
+    recovery->credit += acked_bytes;
+    if (recovery->credit >= recovery->window) {
+        recovery->credit -= recovery->window;
+        recovery->window += connection->mss;
+    }
+}
+
+static inline void tcp_congestion_halve(struct tcp_connection *connection)
+{
+    struct tcp_recovery *recovery = &connection->recovery;
+
+    recovery->threshold = tcp_max(recovery->window / 2, 2U * connection->mss);
+    recovery->window = recovery->threshold;
+    recovery->credit = 0;
+}

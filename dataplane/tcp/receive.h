@@ -1,0 +1,75 @@
+/* A connection's unread input and its receive window. For the stack's own thread only. */
+#pragma once
+
+#include "dataplane/tcp/stack.h"
+
+/* How far beyond receive_next bytes are accepted. The window that we advertise is never more. */
+static inline uint32_t tcp_receive_room(const struct tcp_stack *stack,
+                                        const struct tcp_connection *connection)
+{
+    return stack->params.receive_buffer_bytes - connection->unread;
+}
+
+/* The least by which the window's edge moves (RFC 9293, 3.8.6.2.2). */
+static inline uint32_t tcp_receive_step(const struct tcp_stack *stack,
+                                        const struct tcp_connection *connection)
+{
+    return tcp_min(stack->params.receive_buffer_bytes / 2, connection->mss);
+}
+
+/* The window field of a segment that is about to be sent. */
+static inline uint16_t tcp_receive_advertise(const struct tcp_stack *stack,
+                                             struct tcp_connection *connection)
+{
+    uint32_t window = tcp_receive_room(stack, connection);
+
+    if (!TCP_LIKELY(connection->unread == 0)) {
+        uint32_t offered = tcp_ahead(connection->receive_next, connection->receive_edge);
+        if (window < offered + tcp_receive_step(stack, connection))
+            window = tcp_min(window, offered);
+    }
+    window = tcp_min(window >> connection->receive_scale, UINT16_MAX);
+    connection->receive_edge = connection->receive_next + (window << connection->receive_scale);
+    return (uint16_t)window;
+}
+
+/* Takes the next bytes of the stream where they lie. Once for each packet of the turn, at most. */
+static inline void tcp_receive_lend(struct tcp_stack *stack, struct tcp_connection *connection,
+                                    const char *bytes, uint32_t length)
+{
+    uint8_t index = (uint8_t)++stack->lent_count;
+
+    stack->lent[index] = (struct tcp_lent){.bytes = bytes, .length = length};
+    if (connection->lent_first)
+        stack->lent[connection->lent_last].next = index;
+    else
+        connection->lent_first = index;
+    connection->lent_last = index;
+    connection->receive_next += length;
+    connection->unread += length;
+    connection->flags |= TCP_FLAG_ACK_OWED;
+    tcp_touch(stack, connection);
+    tcp_raise(stack, connection, TCP_EVENT_READABLE);
+}
+
+/*
+ * Copies what is lent. Bytes for which there is no buffer count as never received, so this comes
+ * before anything that acknowledges them.
+ */
+void tcp_receive_keep(struct tcp_stack *stack, struct tcp_connection *connection);
+
+/* An empty buffer for input, or NULL if the budget or the pool has none. */
+struct tcp_buffer *tcp_receive_buffer_create(struct tcp_stack *stack,
+                                             struct tcp_connection *connection, uint32_t sequence);
+void tcp_receive_buffer_free(struct tcp_stack *stack, struct tcp_connection *connection,
+                             struct tcp_buffer *buffer);
+
+/* Puts a buffer behind the stored input. Nothing may be lent. */
+void tcp_receive_store(struct tcp_connection *connection, struct tcp_buffer *buffer);
+
+/* Forgets all unread input, and all beyond a gap. */
+void tcp_receive_discard(struct tcp_stack *stack, struct tcp_connection *connection);
+
+/* Takes the payload and FIN of an acceptable segment. */
+void tcp_receive_segment(struct tcp_stack *stack, struct tcp_connection *connection,
+                         const struct tcp_segment *segment);

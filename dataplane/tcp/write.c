@@ -1,0 +1,143 @@
+/* What the application writes, and the close that follows it. */
+#include "dataplane/tcp/budget.h"
+#include "dataplane/tcp/control.h"
+#include "dataplane/tcp/receive.h"
+#include "dataplane/tcp/table.h"
+#include "dataplane/tcp/timer.h"
+
+/*
+ * A buffer that is on offer hangs behind the tail, or at the head of an empty list. It becomes the
+ * tail when something is written into it.
+ */
+
+static char *offer_first(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
+{
+    struct tcp_buffer *buffer = &connection->first;
+
+    *buffer = (struct tcp_buffer){
+        .sequence = connection->send_end,
+        .room = connection->mss,
+        .flags = TCP_BUFFER_EMBEDDED,
+    };
+    if (!TCP_LIKELY(tcp_budget_allows_first(stack, connection) && tcp_buffer_fill(stack, buffer))) {
+        buffer->bytes = connection->send_pocket;
+        buffer->room = tcp_min(connection->mss, TCP_SEND_POCKET_BYTES);
+    }
+    connection->send_head = buffer;
+    *room = buffer->room;
+    return buffer->bytes;
+}
+
+static char *offer_more(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
+{
+    struct tcp_buffer *buffer = connection->send_tail;
+
+    if (buffer->room == 0 || tcp_before(buffer->sequence, connection->send_next)) {
+        buffer = tcp_budget_allows_send(stack, connection)
+                     ? tcp_buffer_create(stack, connection->send_end)
+                     : NULL;
+        if (!buffer) {
+            connection->wants_room = true;
+            connection->flags |= TCP_FLAG_CAREFUL;
+            return NULL;
+        }
+        buffer->room = connection->mss;
+        connection->send_tail->next = buffer;
+        connection->send_mbufs++;
+    }
+    *room = buffer->room;
+    return buffer->bytes + buffer->length;
+}
+
+char *tcp_write_begin(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
+{
+    if (!TCP_LIKELY(connection->state != TCP_STATE_CLOSED))
+        return NULL;
+    if (TCP_LIKELY(!connection->send_tail))
+        return offer_first(stack, connection, room);
+    return offer_more(stack, connection, room);
+}
+
+static void withdraw_offer(struct tcp_stack *stack, struct tcp_connection *connection)
+{
+    struct tcp_buffer *tail = connection->send_tail;
+
+    if (!tail) {
+        tcp_send_list_pop(stack, connection);
+    } else if (tail->next) {
+        tcp_buffer_free(stack, tail->next);
+        tail->next = NULL;
+        connection->send_mbufs--;
+    }
+}
+
+static void extend_send_list(struct tcp_stack *stack, struct tcp_connection *connection,
+                             struct tcp_buffer *tail, uint32_t length)
+{
+    tail->length += length;
+    connection->send_end += length;
+    connection->send_tail = tail;
+    if (!connection->unsent)
+        connection->unsent = tail;
+    tcp_touch(stack, connection);
+}
+
+void tcp_write_end(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length)
+{
+    if (!TCP_LIKELY(length > 0)) {
+        withdraw_offer(stack, connection);
+        return;
+    }
+    struct tcp_buffer *buffer = connection->send_tail;
+    if (!buffer)
+        buffer = connection->send_head;
+    else if (buffer->next)
+        buffer = buffer->next;
+    buffer->room -= length;
+    extend_send_list(stack, connection, buffer, length);
+}
+
+static void queue_fin(struct tcp_stack *stack, struct tcp_connection *connection)
+{
+    connection->fin = (struct tcp_buffer){
+        .sequence = connection->send_end,
+        .flags = TCP_BUFFER_EMBEDDED | TCP_BUFFER_FIN,
+    };
+    if (connection->send_tail)
+        connection->send_tail->next = &connection->fin;
+    else
+        connection->send_head = &connection->fin;
+    extend_send_list(stack, connection, &connection->fin, 1);
+}
+
+static void let_go(struct tcp_stack *stack, struct tcp_connection *connection)
+{
+    connection->flags &= ~TCP_FLAG_HELD;
+    connection->alarm_us = 0;
+    connection->wants_room = false;
+    tcp_budget_leave_line(stack, connection);
+    /* This also has the slot released, if the connection is gone by the end of the turn. */
+    tcp_disturb(stack, connection);
+}
+
+void tcp_close(struct tcp_stack *stack, struct tcp_connection *connection)
+{
+    let_go(stack, connection);
+    if (connection->state == TCP_STATE_CLOSED)
+        return;
+    if (connection->unread > 0)
+        connection->flags |= TCP_FLAG_ACK_OWED; /* for the window that this opens */
+    tcp_receive_discard(stack, connection);
+    queue_fin(stack, connection);
+    tcp_table_set_state(stack, connection,
+                        connection->state == TCP_STATE_ESTABLISHED ? TCP_STATE_FIN_WAIT_1
+                                                                   : TCP_STATE_LAST_ACK);
+    tcp_timer_linger(stack, connection);
+}
+
+void tcp_abort(struct tcp_stack *stack, struct tcp_connection *connection)
+{
+    let_go(stack, connection);
+    if (connection->state != TCP_STATE_CLOSED)
+        tcp_reset(stack, connection);
+}
