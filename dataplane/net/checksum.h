@@ -45,12 +45,17 @@ static inline uint64_t checksum_sum(const void *bytes, size_t length)
     return checksum_sum_long(bytes, length);
 }
 
-/* 0xffff for bytes that hold their own right checksum. */
 static inline uint16_t checksum_fold(uint64_t sum)
 {
     /* A value plus itself rotated by half has the halves' sum, carry and all, in its top half. */
     uint32_t half = (uint32_t)((sum + (sum << 32 | sum >> 32)) >> 32);
     return (uint16_t)((half + (half << 16 | half >> 16)) >> 16);
+}
+
+/* Whether a sum other than 0 folds to 0xffff; the compiler makes it one multiplication. */
+static inline bool checksum_is_right(uint64_t sum)
+{
+    return sum % 0xffff == 0;
 }
 
 /* What goes in the checksum field, as it is. UDP sends 0xffff in place of 0. */

@@ -9,8 +9,6 @@
 #include "dataplane/net/guard.h"
 #include "dataplane/net/transport.h"
 
-#define MAC_WORD_MASK 0xffffffffffffULL
-
 struct WIRE_PACKED plain_frame {
     struct wire_ethernet ethernet;
     struct wire_ipv4 ip;
@@ -22,19 +20,20 @@ struct WIRE_PACKED plain_frame {
 
 #define PLAIN_HEADERS offsetof(struct plain_frame, udp)
 
+/* A MAC is compared as a word, with the two bytes behind it shifted out. */
 NET_INLINE bool plain_headers_good(const struct net_core *core, const struct plain_frame *frame)
 {
     const struct wire_ipv4 *ip = &frame->ip;
     const uint8_t *bytes = (const uint8_t *)frame;
     uint64_t sender = checksum_word(bytes + MAC_BYTES);
-    uint64_t wrong = ((checksum_word(bytes) & MAC_WORD_MASK) ^ core->mac_word) |
-                     ((sender & (~MAC_WORD_MASK | 1)) ^ (uint64_t)htons(ETHERNET_TYPE_IPV4) << 48) |
-                     (ip->version_and_words ^ IPV4_PLAIN) |
-                     (ip->fragment & htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) |
-                     (ip->destination ^ core->ipv4) |
-                     checksum_finish(checksum_sum_short((const uint8_t *)ip, sizeof(*ip)));
-    return wrong == 0 && (sender & MAC_WORD_MASK) != core->mac_word && ip->source != core->ipv4 &&
-           net_ipv4_is_host(core, ip->source);
+    uint64_t ip_sum = checksum_sum_short((const uint8_t *)ip, sizeof(*ip));
+    return (checksum_word(bytes) ^ core->mac_word) << 16 == 0 &&
+           frame->ethernet.type == htons(ETHERNET_TYPE_IPV4) &&
+           ip->version_and_words == IPV4_PLAIN &&
+           (ip->fragment & htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)) == 0 &&
+           ip->destination == core->ipv4 && checksum_is_right(ip_sum) &&
+           (sender ^ core->mac_word) << 16 != 0 && !mac_is_group(frame->ethernet.source) &&
+           ip->source != core->ipv4 && net_ipv4_is_host(core, ip->source);
 }
 
 NET_INLINE bool plain_source_allowed(struct net_ipv4_range first, const struct net_guard *guard,

@@ -16,5 +16,5 @@ NET_INLINE bool transport_checksum_good(const struct net_core *core, uint64_t of
     if ((core->device.features & NET_DEVICE_RX_UNFINISHED_CHECKSUMS) &&
         !(offloads & RTE_MBUF_F_RX_L4_CKSUM_BAD) && field == checksum_fold(pseudo_sum))
         return true;
-    return checksum_fold(pseudo_sum + checksum_sum(bytes, length)) == 0xffff;
+    return checksum_is_right(pseudo_sum + checksum_sum(bytes, length));
 }
