@@ -126,7 +126,6 @@ static int release_clean_pages(struct dl_phdr_info *object, size_t size, void *u
         uintptr_t first = (object->dlpi_addr + segment->p_vaddr + page - 1) & ~(page - 1);
         uintptr_t end = (object->dlpi_addr + segment->p_vaddr + segment->p_filesz) & ~(page - 1);
         if (segment->p_type == PT_LOAD && !(segment->p_flags & PF_W) && first < end)
-            /* NOLINTNEXTLINE(performance-no-int-to-ptr): the loader gives addresses as numbers. */
             madvise((void *)first, end - first, MADV_DONTNEED);
     }
     return 0;

@@ -75,6 +75,7 @@ static void write_store(struct stats_writer *writer, const struct appliance *app
     stats_write_number(writer, "item_size_max", config->slab.max_item_bytes);
     stats_write_number(writer, "slab_chunk_max", plan->classes[plan->class_count].chunk_bytes);
     write_switch(writer, "slab_reassign", true);
+    stats_write_number(writer, "slab_automove", totals.gauges.slab_automove);
     write_switch(writer, "lru_segmented", config->slab.eviction == CONFIG_EVICTION_SEGMENTED_LRU);
     write_switch(writer, "track_sizes", true);
     stats_write_text(writer, "hash_algorithm", "xxh3");

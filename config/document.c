@@ -166,10 +166,12 @@ static bool add_events(struct document *document, yaml_parser_t *parser)
     }
 }
 
-/* libyaml compares each %TAG with all before it, and reports nothing until it has seen the last. */
-static bool check_directives(struct document *document, const char *text)
+static bool check_lines(struct document *document, const char *text)
 {
     for (unsigned line = 1; *text; line++) {
+        if (!strncmp(text, "```", 3))
+            return refuse(document, line, "a Markdown fence was copied too; remove the line");
+        /* libyaml compares each with all before it, and reports nothing until it has the last. */
         if (!strncmp(text, "%TAG", 4))
             return refuse(document, line, "a %TAG directive has no use here; remove it");
         text = strchrnul(text, '\n');
@@ -190,7 +192,7 @@ struct document *document_parse(const char *file, const char *text, struct confi
     document->file = file;
     document->error = error;
     yaml_parser_set_input_string(&parser, (const unsigned char *)text, strlen(text));
-    bool parsed = check_directives(document, text) && add_events(document, &parser);
+    bool parsed = check_lines(document, text) && add_events(document, &parser);
     yaml_parser_delete(&parser);
     if (parsed)
         return document;

@@ -94,7 +94,7 @@ static bool read_value(struct reader *reader, const struct option_spec *option,
     return true;
 }
 
-/* NOLINTBEGIN(misc-no-recursion): the document's height is bounded. */
+/* This recurses no deeper than the document, whose height is bounded. */
 static bool read_entry(struct reader *reader, const char *section, const struct node *name,
                        bool merged)
 {
@@ -156,7 +156,6 @@ static bool read_mapping(struct reader *reader, const char *section, const struc
     }
     return !merge || read_merge(reader, section, merge);
 }
-/* NOLINTEND(misc-no-recursion) */
 
 static bool read_root(struct reader *reader, const struct node *root)
 {

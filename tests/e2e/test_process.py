@@ -1,5 +1,7 @@
 """The process as start-up scripts and systemd see it."""
 
+import contextlib
+import ctypes
 import os
 import pwd
 import select
@@ -104,7 +106,22 @@ def test_the_memory_file_keeps_items_over_sigusr1(link):
         appliance.stop()
 
 
-def test_systemd_hears_of_readiness_and_is_fed(link, lab):
+@contextlib.contextmanager
+def frozen_worker(pid):
+    """Holds the first dataplane core's thread still, as a debugger would."""
+    seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000
+    thread = next(int(name.parent.name) for name in Path(f"/proc/{pid}/task").glob("*/comm")
+                  if "worker" in name.read_text())
+    ptrace = ctypes.CDLL(None).ptrace
+    assert ptrace(seize, thread, None, None) == 0 and ptrace(interrupt, thread, None, None) == 0
+    os.waitpid(thread, any_thread)
+    try:
+        yield
+    finally:
+        ptrace(detach, thread, None, None)
+
+
+def test_systemd_hears_of_readiness_and_is_fed_while_the_cores_run(link, lab):
     path = lab.new_path("notify")
     systemd = lab.client.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     systemd.bind(str(path))
@@ -112,6 +129,13 @@ def test_systemd_hears_of_readiness_and_is_fed(link, lab):
     appliance = link.appliance(ready=None, env=environment)
     assert systemd.recv(100).startswith(b"READY=1")
     assert [systemd.recv(100) for _ in range(3)] == [b"WATCHDOG=1"] * 3
+    with frozen_worker(appliance.pid):
+        appliance.wait_for_log("core is stuck")
+        while select.select([systemd], [], [], 0)[0]:
+            systemd.recv(100)
+        rig.wait_until(lambda: appliance.log.count("core is stuck") >= 3)
+        assert not select.select([systemd], [], [], 0)[0]
+    assert systemd.recv(100) == b"WATCHDOG=1"
     os.kill(appliance.pid, signal.SIGTERM)
     rig.wait_until(lambda: systemd.recv(100) == b"STOPPING=1", interval_s=0)
 

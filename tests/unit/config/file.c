@@ -140,6 +140,7 @@ static void mistakes_are_named_with_their_line(void **state)
         {"\nprocess.user: j\xf6rg\n", "FILE:2:", "UTF-8"},
         {"process.user: \"ro\\0ot\"\n", "FILE:1:", "not text"},
         {"-m 64\n-p 11211\n", "FILE:1:", "holds flags"},
+        {"```yaml\nmemory:\n```\n", "FILE:1:", "Markdown"},
         {"memory: *none\n", "FILE:1:", "no anchor"},
     };
     for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++)

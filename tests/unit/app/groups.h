@@ -1,0 +1,5 @@
+/* Each runs a group of tests, and returns how many failed. */
+#pragma once
+
+int test_plan(void);
+int test_relay(void);
