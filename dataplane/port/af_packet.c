@@ -2,9 +2,9 @@
  * The af_packet driver: any Ethernet interface of the kernel's, through a ring shared with it.
  *
  * A peer on the same host, or the kernel's own GRO, hands over frames of up to 64 KiB. Slots of
- * that size would make a deep ring huge, so slots fit the MTU, and PACKET_COPY_THRESH has the
- * kernel put the whole of a longer frame on the socket's queue, beside its start in the ring. We
- * fetch it from there, in its turn, into one of a few large mbufs.
+ * that size would make a deep ring huge, so slots fit an ordinary frame, and PACKET_COPY_THRESH has
+ * the kernel put the whole of a longer frame on the socket's queue, beside its start in the ring.
+ * We fetch it from there, in its turn, into one of a few large mbufs.
  */
 #include <errno.h>
 #include <sys/socket.h>
@@ -17,16 +17,18 @@
 #include <rte_malloc.h>
 
 #include "dataplane/log.h"
+#include "dataplane/port/af_packet_sender.h"
 #include "dataplane/port/error.h"
 #include "dataplane/port/interface.h"
 #include "dataplane/port/machine.h"
 #include "dataplane/port/pool.h"
 #include "dataplane/port/state.h"
 
-#define RING_BYTES (4 << 20) /* about; there is one each way */
-#define RING_SLOTS_MIN 1024
-#define SLOT_ALIGN_BYTES 64
+#define RING_SLOTS 2048
+/* An odd number of cache lines spreads the slots' headers over all of the cache's sets. */
+#define SLOT_BYTES (31 * 64)
 #define SLOT_HEADER_BYTES 66 /* TPACKET_V2's, up to the Ethernet header */
+#define SLOT_FRAME_BYTES (SLOT_BYTES - SLOT_HEADER_BYTES)
 #define SOCKET_QUEUE_BYTES (32 << 20)
 #define LARGE_MBUFS 16
 
@@ -36,42 +38,21 @@ static const struct pool_params large_pool_params = {
     .room_bytes = UINT16_MAX,
 };
 
-struct packet_ring {
-    unsigned slot_bytes;
-    unsigned block_bytes;
-    unsigned slot_count;
-};
-
 struct packet_queue {
-    uint32_t cut_bytes; /* a frame of this length has filled its slot */
+    struct packet_sender sender;
     struct rte_mempool *large_pool;
     struct rte_mbuf *fetched; /* from the socket's queue, ahead of its start in the ring */
 };
 
-static struct packet_ring packet_ring(const struct port_layout *layout)
-{
-    /*
-     * The driver wants a slot to fit an mbuf. An odd number of cache lines spreads the slots'
-     * headers over all of the cache's sets, and then a block of whole pages holds whole slots.
-     */
-    unsigned lines = (layout->mbuf_room_bytes - RTE_PKTMBUF_HEADROOM) / SLOT_ALIGN_BYTES;
-    unsigned block_slots = (unsigned)getpagesize() / SLOT_ALIGN_BYTES;
-    struct packet_ring ring = {.slot_bytes = ((lines - 1) | 1) * SLOT_ALIGN_BYTES};
-    ring.block_bytes = block_slots * ring.slot_bytes;
-    ring.slot_count = RTE_MAX(rte_align32prevpow2(RING_BYTES / ring.slot_bytes), block_slots);
-    ring.slot_count = RTE_MAX(ring.slot_count, (unsigned)RING_SLOTS_MIN);
-    return ring;
-}
-
+/* DPDK's driver makes a ring for sending too, of the same size. */
 static uint64_t packet_mapped_bytes(const struct port_layout *layout)
 {
-    struct packet_ring ring = packet_ring(layout);
-    return 2ULL * layout->queue_count * ring.slot_count * ring.slot_bytes;
+    return 2ULL * layout->queue_count * RING_SLOTS * SLOT_BYTES;
 }
 
 static void packet_plan(const struct port_layout *layout, struct port_plan *plan)
 {
-    uint64_t index_bytes = 2ULL * packet_ring(layout).slot_count * sizeof(struct iovec);
+    uint64_t index_bytes = 2ULL * RING_SLOTS * sizeof(struct iovec);
     plan->heap_bytes += layout->queue_count * (pool_heap_bytes(&large_pool_params) + index_bytes);
     plan->spare_bytes += layout->queue_count * pool_spare_bytes(&large_pool_params);
     plan->kernel_bytes += packet_mapped_bytes(layout) + SOCKET_QUEUE_BYTES;
@@ -100,11 +81,10 @@ static bool packet_preflight(const struct port_params *params, const struct port
 
 static void packet_prepare(const struct port *port, char devargs[PORT_DEVARGS_MAX])
 {
-    struct packet_ring ring = packet_ring(&port->layout);
-    snprintf(devargs, PORT_DEVARGS_MAX,
-             "iface=%s,qpairs=%u,blocksz=%u,framesz=%u,framecnt=%u,qdisc_bypass=1",
-             port->params.device, port->layout.queue_count, ring.block_bytes, ring.slot_bytes,
-             ring.slot_count);
+    /* A block must be whole pages, and the driver takes it to be whole slots. */
+    int block_bytes = SLOT_BYTES / 64 * getpagesize();
+    snprintf(devargs, PORT_DEVARGS_MAX, "iface=%s,qpairs=%u,blocksz=%d,framesz=%d,framecnt=%d",
+             port->params.device, port->layout.queue_count, block_bytes, SLOT_BYTES, RING_SLOTS);
 }
 
 static bool packet_has_ring(int descriptor)
@@ -133,17 +113,13 @@ static bool packet_ignore_outgoing(int descriptor)
     return setsockopt(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) == 0;
 }
 
-/* With little room to send in, the driver would block; with little to receive in, we lose frames.
- */
-static void packet_widen_queues(const struct port_queue *queue)
+static void packet_widen_queue(const struct port_queue *queue)
 {
     int descriptor = queue->frames_fd;
     int bytes = (int)(SOCKET_QUEUE_BYTES / 2 / queue->port->queue_count); /* Linux doubles it */
-    if (set_option(descriptor, SOL_SOCKET, SO_RCVBUFFORCE, bytes) &&
-        set_option(descriptor, SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_QUEUE_BYTES))
+    if (set_option(descriptor, SOL_SOCKET, SO_RCVBUFFORCE, bytes))
         return;
     set_option(descriptor, SOL_SOCKET, SO_RCVBUF, bytes);
-    set_option(descriptor, SOL_SOCKET, SO_SNDBUF, SOCKET_QUEUE_BYTES);
     if (queue->index == 0)
         log_event(LOG_LEVEL_WARNING,
                   "without CAP_NET_ADMIN, af_packet queues only net.core.rmem_max bytes of large "
@@ -157,10 +133,13 @@ static bool packet_attach_queue(struct port_queue *queue, int descriptor)
         rte_zmalloc_socket(NULL, sizeof(*state), RTE_CACHE_LINE_SIZE, port->socket_id);
     if (!state)
         return false;
-    state->cut_bytes = packet_ring(&port->layout).slot_bytes - SLOT_HEADER_BYTES;
+    if (!packet_sender_open(&state->sender, port->params.device))
+        return false;
+    queue->device.features |= NET_DEVICE_TX_SEGMENTATION;
+    queue->device.segments_max = PACKET_SENDER_SEGMENTS_MAX;
     state->large_pool = pool_create(&large_pool_params, "large", queue->index, port->socket_id);
     queue->frames_fd = descriptor;
-    packet_widen_queues(queue);
+    packet_widen_queue(queue);
     return state->large_pool && packet_ignore_outgoing(descriptor) &&
            set_option(descriptor, SOL_PACKET, PACKET_COPY_THRESH, 1);
 }
@@ -186,21 +165,30 @@ static void packet_detach(struct port *port)
 {
     for (unsigned i = 0; i < port->queue_count; i++) {
         struct packet_queue *state = port->queues[i]->driver_state;
-        if (state)
-            pool_destroy(state->large_pool);
+        if (!state)
+            continue;
+        packet_sender_close(&state->sender);
+        pool_destroy(state->large_pool);
         rte_free(state);
     }
 }
 
 static void packet_maintain(struct port *port)
 {
+    uint64_t tx_frames = 0;
+    uint64_t tx_bytes = 0;
     for (unsigned i = 0; i < port->queue_count; i++) {
+        tx_frames += counter_read(&port->queues[i]->counters.tx_frames);
+        tx_bytes += counter_read(&port->queues[i]->counters.tx_bytes);
         struct tpacket_stats stats; /* since the last time */
         socklen_t size = sizeof(stats);
         if (getsockopt(port->queues[i]->frames_fd, SOL_PACKET, PACKET_STATISTICS, &stats, &size) ==
             0)
             counter_add(&port->nic.rx_missed, stats.tp_drops);
     }
+    /* ethdev does not see what we send. */
+    counter_set(&port->nic.tx_frames, tx_frames);
+    counter_set(&port->nic.tx_bytes, tx_bytes);
 }
 
 /* False if there is no large mbuf free to try with. */
@@ -241,7 +229,7 @@ static struct rte_mbuf *packet_make_whole(struct port_queue *queue, struct rte_m
     struct rte_mbuf *large = state->fetched;
     /* A full socket queue takes no copy, and then what we fetched is a later frame's. */
     if (large && memcmp(rte_pktmbuf_mtod(large, void *), rte_pktmbuf_mtod(start, void *),
-                        state->cut_bytes) == 0) {
+                        SLOT_FRAME_BYTES) == 0) {
         state->fetched = NULL;
         large->ol_flags = start->ol_flags;
         large->vlan_tci = start->vlan_tci;
@@ -264,7 +252,7 @@ static unsigned packet_complete(struct port_queue *queue, struct rte_mbuf **fram
     unsigned kept = 0;
     for (unsigned i = 0; i < count; i++) {
         struct rte_mbuf *frame = frames[i];
-        if (unlikely(frame->data_len >= state->cut_bytes)) {
+        if (unlikely(frame->data_len >= SLOT_FRAME_BYTES)) {
             if (!state->fetched && !packet_fetch(queue, state)) {
                 port_hold(queue, frames + i, count - i);
                 break;
@@ -285,11 +273,22 @@ static unsigned packet_complete(struct port_queue *queue, struct rte_mbuf **fram
     return kept;
 }
 
+static unsigned packet_transmit(struct port_queue *queue, struct rte_mbuf **frames, unsigned count)
+{
+    const struct packet_queue *state = queue->driver_state;
+    unsigned refused = 0;
+    unsigned done = packet_sender_send(&state->sender, frames, count, &refused);
+    if (unlikely(refused))
+        counter_add(port_link_is_up(queue->port) ? &queue->drops.tx_refused
+                                                 : &queue->drops.tx_link_down,
+                    refused);
+    return done;
+}
+
 const struct driver driver_af_packet = {
     .name = "af_packet",
     .vdev_name = "net_af_packet0",
     .package = "af-packet",
-    .slot_overhead_bytes = SLOT_HEADER_BYTES + 2 * SLOT_ALIGN_BYTES,
     .restores_tags = true,
     .on_interface = true,
     .preflight = packet_preflight,
@@ -299,4 +298,5 @@ const struct driver driver_af_packet = {
     .detach = packet_detach,
     .maintain = packet_maintain,
     .complete = packet_complete,
+    .transmit = packet_transmit,
 };

@@ -27,8 +27,7 @@ struct driver {
     const char *package;   /* Debian's librte-net-PACKAGE holds the driver */
     unsigned rx_descriptors;
     unsigned tx_descriptors;
-    unsigned slot_overhead_bytes; /* what an mbuf needs beyond a frame's room */
-    unsigned queues_max;          /* 0: no limit */
+    unsigned queues_max;   /* 0: no limit */
     bool on_interface;     /* port.device is the kernel's interface, which has the link and MTU */
     bool shares_mbufs;     /* the device reads and writes mbufs itself */
     bool offloads_sending; /* its transmit offloads are real, not done by the driver's code */
@@ -57,6 +56,8 @@ struct driver {
      * put some off with port_hold().
      */
     unsigned (*complete)(struct port_queue *queue, struct rte_mbuf **frames, unsigned count);
+    /* In place of rte_eth_tx_burst(). */
+    unsigned (*transmit)(struct port_queue *queue, struct rte_mbuf **frames, unsigned count);
 };
 
 extern const struct driver driver_pci;

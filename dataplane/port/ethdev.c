@@ -65,7 +65,7 @@ static int ethdev_set_up_queue(struct port *port, const struct negotiation *deal
     if (!queue->rx_pool)
         return -ENOMEM;
     int result = rte_eth_rx_queue_setup(port->id, index, deal->rx_descriptors, port->socket_id,
-                                        NULL, queue->rx_pool);
+                                        &deal->rx_conf, queue->rx_pool);
     if (result < 0)
         return result;
     return rte_eth_tx_queue_setup(port->id, index, deal->tx_descriptors, port->socket_id, NULL);

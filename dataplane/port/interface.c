@@ -53,6 +53,12 @@ uint16_t interface_mtu(const char *name)
     return request.ifr_mtu > UINT16_MAX ? UINT16_MAX : (uint16_t)request.ifr_mtu;
 }
 
+bool interface_is_veth(const char *name)
+{
+    struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
+    return interface_ask_ethtool(name, &info) && strcmp(info.driver, "veth") == 0;
+}
+
 bool interface_has_link(const char *name)
 {
     unsigned flags = interface_flags(name);

@@ -9,6 +9,7 @@ bool interface_preflight(const struct port_params *params, struct port_needs *ne
 
 /* 0 if there is no such interface. */
 uint16_t interface_mtu(const char *name);
+bool interface_is_veth(const char *name);
 bool interface_has_link(const char *name);
 unsigned interface_rx_queue_count(const char *name);
 /* Of those, how many are paired with a transmit queue. */

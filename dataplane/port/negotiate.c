@@ -48,6 +48,14 @@ static uint16_t fit_descriptors(unsigned wanted, const struct rte_eth_desc_lim *
     return (uint16_t)RTE_MAX(count, (unsigned)limits->nb_min);
 }
 
+/* ena offers its offloads if it has them for IPv4, and may then refuse them for IPv6. */
+static bool offloads_are_as_offered(const struct rte_eth_dev_info *info,
+                                    const struct port_params *params)
+{
+    return !net_address_is_set(&params->ipv6) || !info->driver_name ||
+           strcmp(info->driver_name, "net_ena") != 0;
+}
+
 /* FAST_FREE is never asked for: a frame kept for resending has two references. */
 static void negotiate_sending(const struct rte_eth_dev_info *info, struct negotiation *result)
 {
@@ -64,7 +72,7 @@ static void negotiate_sending(const struct rte_eth_dev_info *info, struct negoti
     /* The smaller limit binds, as a chain may turn out to be a single segment's worth. */
     unsigned segments = RTE_MIN(SEGMENTS_MAX, result->tx_descriptors / 4);
     if (info->tx_desc_lim.nb_seg_max)
-        segments = RTE_MIN(segments, (unsigned)info->tx_desc_lim.nb_seg_max);
+        segments = RTE_MIN(segments, info->tx_desc_lim.nb_seg_max - 1U); /* ena keeps one back */
     if (info->tx_desc_lim.nb_mtu_seg_max)
         segments = RTE_MIN(segments, (unsigned)info->tx_desc_lim.nb_mtu_seg_max);
     if (!has_all(info->tx_offload_capa, TX_SEGMENTATION) || segments < 2)
@@ -83,6 +91,7 @@ static void negotiate_rss(const struct rte_eth_dev_info *info, unsigned waivers,
         return;
     struct rte_eth_rss_conf *rss = &result->conf.rx_adv_conf.rss_conf;
     result->conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+    result->rx_conf.rx_drop_en = 1; /* or on ixgbe, one full queue stops them all */
     rss->rss_hf = types;
     result->hashes_ports = (types & RTE_ETH_RSS_NONFRAG_IPV4_TCP) != 0;
 
@@ -100,6 +109,7 @@ bool negotiate(const struct rte_eth_dev_info *info, const struct port_params *pa
     const struct driver *driver = driver_of(params);
     unsigned device_queues = RTE_MIN(info->max_rx_queues, info->max_tx_queues);
     *result = (struct negotiation){
+        .rx_conf = info->default_rxconf,
         .queue_count = (uint16_t)RTE_MIN(layout->queue_count, device_queues),
         .rx_descriptors = fit_descriptors(layout->rx_descriptors, &info->rx_desc_lim),
         .tx_descriptors = fit_descriptors(layout->tx_descriptors, &info->tx_desc_lim),
@@ -118,7 +128,7 @@ bool negotiate(const struct rte_eth_dev_info *info, const struct port_params *pa
         info->rx_offload_capa & (RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RX_L4_CHECKSUMS);
     if (driver->restores_tags)
         result->conf.rxmode.offloads |= info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_STRIP;
-    if (driver->offloads_sending)
+    if (driver->offloads_sending && offloads_are_as_offered(info, params))
         negotiate_sending(info, result);
     if (driver->on_interface)
         result->features |= NET_DEVICE_RX_UNFINISHED_CHECKSUMS;

@@ -45,7 +45,7 @@ struct port_layout port_layout(const struct port_params *params)
 
     /* ixgbe counts its buffers in whole KiB, and wants room for two tags in each. */
     unsigned frame_bytes = layout.mtu + RTE_ETHER_HDR_LEN + RTE_ETHER_CRC_LEN + 2 * RTE_VLAN_HLEN;
-    frame_bytes = RTE_MAX(RTE_ALIGN_CEIL(frame_bytes + driver->slot_overhead_bytes, 1024U), 2048U);
+    frame_bytes = RTE_MAX(RTE_ALIGN_CEIL(frame_bytes, 1024U), 2048U);
     layout.mbuf_room_bytes = (uint16_t)(frame_bytes + RTE_PKTMBUF_HEADROOM);
     return layout;
 }
@@ -61,7 +61,8 @@ struct pool_params port_pool_params(const struct port_params *params,
         params->mbufs_kept_max + PORT_BACKLOG_FRAMES + 4 * PORT_BURST_MAX + cached + steered;
 
     struct pool_params pool = {.cache_count = POOL_CACHE_MBUFS,
-                               .room_bytes = layout->mbuf_room_bytes};
+                               .room_bytes = layout->mbuf_room_bytes,
+                               .for_dma = !driver->vdev_name};
     if (driver->shares_mbufs && !driver->create_rx_pool) {
         pool.ready_count = count + layout->rx_descriptors + layout->tx_descriptors;
     } else {

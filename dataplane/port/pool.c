@@ -139,6 +139,12 @@ static bool pool_use_stack(struct rte_mempool *pool, struct pool_params params)
     return allocated;
 }
 
+static bool pool_fill(struct rte_mempool *pool)
+{
+    return rte_mempool_populate_default(pool) >= 0 &&
+           rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL) > 0;
+}
+
 static struct rte_mempool *pool_create_empty(const char *name, unsigned count, unsigned cache_count,
                                              uint16_t room_bytes, int socket_id, unsigned flags)
 {
@@ -156,13 +162,15 @@ struct rte_mempool *pool_create(const struct pool_params *params, const char *ro
     char name[RTE_MEMPOOL_NAMESIZE];
     snprintf(name, sizeof(name), "%s%u", role, index);
     unsigned count = params->ready_count + params->spare_count;
-    if (!params->spare_count)
+    if (params->for_dma)
         return rte_pktmbuf_pool_create(name, count, params->cache_count, 0, params->room_bytes,
                                        socket_id);
 
+    /* Without the flag, ordinary pages would hold an mbuf each, all in the same cache sets. */
     struct rte_mempool *pool =
-        pool_create_empty(name, count, params->cache_count, params->room_bytes, socket_id, 0);
-    if (pool && !pool_use_stack(pool, *params)) {
+        pool_create_empty(name, count, params->cache_count, params->room_bytes, socket_id,
+                          RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+    if (pool && !(params->spare_count ? pool_use_stack(pool, *params) : pool_fill(pool))) {
         rte_mempool_free(pool);
         return NULL;
     }

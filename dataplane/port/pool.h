@@ -17,6 +17,7 @@ struct pool_params {
     unsigned spare_count; /* made on demand, and unfit for DMA */
     unsigned cache_count;
     uint16_t room_bytes;
+    bool for_dma; /* no mbuf may lie across two pages that are apart for a device */
 };
 
 uint64_t pool_heap_bytes(const struct pool_params *params);

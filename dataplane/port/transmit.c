@@ -16,7 +16,10 @@ static unsigned port_offer(struct port_queue *queue, struct rte_mbuf **frames, u
     struct port_outlet *outlet = queue->outlet;
     if (outlet->shared && !rte_spinlock_trylock(&outlet->lock))
         return 0;
-    unsigned sent = rte_eth_tx_burst(queue->port->id, outlet->index, frames, (uint16_t)count);
+    const struct port *port = queue->port;
+    unsigned sent = port->driver->transmit
+                        ? port->driver->transmit(queue, frames, count)
+                        : rte_eth_tx_burst(port->id, outlet->index, frames, (uint16_t)count);
     if (outlet->shared)
         rte_spinlock_unlock(&outlet->lock);
     counter_add(&queue->counters.tx_frames, sent);

@@ -88,6 +88,18 @@ static void offloads_are_taken_only_with_what_they_depend_on(void **state)
     }
 }
 
+static void ena_is_not_taken_at_its_word_for_ipv6(void **state)
+{
+    (void)state;
+    struct bargain b = lavish();
+    b.info.driver_name = "net_ena";
+    assert_true(strike(&b));
+    assert_int_equal(b.deal.features, ALL_SENDING);
+    b.params.ipv6.bytes[0] = 0x20;
+    assert_true(strike(&b));
+    assert_int_equal(b.deal.features, 0);
+}
+
 static void chains_keep_to_the_devices_limits(void **state)
 {
     (void)state;
@@ -187,6 +199,7 @@ int test_negotiation(void)
         cmocka_unit_test(only_what_the_stack_can_use_is_asked_for),
         cmocka_unit_test(bare_device_is_asked_for_nothing),
         cmocka_unit_test(offloads_are_taken_only_with_what_they_depend_on),
+        cmocka_unit_test(ena_is_not_taken_at_its_word_for_ipv6),
         cmocka_unit_test(chains_keep_to_the_devices_limits),
         cmocka_unit_test(rss_takes_the_devices_key_size_and_types),
         cmocka_unit_test(waivers_take_things_away),
