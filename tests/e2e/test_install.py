@@ -3,9 +3,12 @@
 The fixtures install packages, so they run before any lab is open.
 """
 
+import os
 import platform
 import shutil
 import subprocess
+import time
+from pathlib import Path
 
 import pytest
 
@@ -79,15 +82,63 @@ def test_the_package_holds_what_it_should(installed):
     assert "(slabwire)" in inside(installed, "id", "slabwire")
 
 
-def test_the_package_serves_from_a_clean_root(installed, link):
+def configure(root, link):
+    """An appliance that is not started, whose settings are the root's."""
     appliance = link.appliance(start=False)
     appliance.command()
-    shutil.copy(appliance.config_path, installed / "etc/slabwire/slabwire.yaml")
+    shutil.copy(appliance.config_path, root / "etc/slabwire/slabwire.yaml")
+    return appliance
+
+
+def test_the_package_serves_from_a_clean_root(installed, link):
+    appliance = configure(installed, link)
     appliance.process = link.server.start(
         ROOT_TOOL, "run", installed, "slabwire", "--config", "/etc/slabwire/slabwire.yaml",
         must_exit_cleanly=True)
     appliance.wait_for(appliance.answers)
     assert link.client.run("memccapable", "-h", appliance.ip).stdout.count("[pass]") == 54
+
+
+def own_cgroups(lab):
+    """New groups in the hierarchies that systemd manages, so that a container's stays in them."""
+    top = Path("/sys/fs/cgroup")
+    groups = [hierarchy / lab.client.name for hierarchy in (top, top / "unified", top / "systemd")
+              if (hierarchy / "cgroup.procs").exists()]
+    for group in groups:
+        group.mkdir()
+        lab.defer(run, "find", group, "-depth", "-type", "d", "-delete")
+    return groups
+
+
+def test_the_service_serves_unprivileged_and_is_restarted_when_stuck(installed, lab, link):
+    appliance = configure(installed, link)
+    join = "".join(f"echo $$ >{group}/cgroup.procs; " for group in own_cgroups(lab))
+    appliance.process = container = lab.client.start(
+        "sh", "-ec", join + 'exec "$@"', "sh", "nsenter", "--mount=/proc/%d/ns/mnt" % os.getpid(),
+        "systemd-nspawn", "--boot", "--register=no", "--keep-unit", "--console=pipe",
+        "--link-journal=no", "--rlimit=RLIMIT_MEMLOCK=infinity", f"--directory={installed}",
+        f"--network-namespace-path={link.server.path}", name="container")
+    appliance.wait_for(appliance.answers)
+    init = Path(f"/proc/{container.pid}/task/{container.pid}/children").read_text().strip()
+
+    def within(*words):
+        return run("nsenter", "--target", init, "--mount", "--pid", *words).strip()
+
+    def service(name):
+        return within("systemctl", "show", "--value", "--property", name, "slabwire")
+
+    rig.wait_until(lambda: service("SubState") == "running", "systemd to hear that it is ready")
+    status = within("cat", f"/proc/{service('MainPID')}/status")
+    assert "CapEff:\t0000000000002000" in status and "Uid:\t0\t" not in status
+    assert link.client.run("memccapable", "-h", appliance.ip).stdout.count("[pass]") == 54
+
+    time.sleep(12)  # longer than WatchdogSec
+    assert service("NRestarts") == "0"
+    within("systemctl", "kill", "--signal=STOP", "slabwire")
+    rig.wait_until(lambda: service("NRestarts") == "1", "the watchdog", 60, interval_s=1)
+    appliance.wait_for(appliance.answers)
+    within("systemctl", "stop", "slabwire")
+    assert service("Result") == "success"
 
 
 def test_the_quickstart_builds_and_serves_on_a_fresh_machine(checkout, lab):
