@@ -12,10 +12,10 @@
     X(stalled_connections, "Connections reset for holding memory without progress")     \
     X(idle_kicks, "Connections closed for staying silent past tcp.idle_timeout")
 
-#define WORKER_DROPS(X)                                                            \
-    X(udp_frame_short, "A datagram was shorter than memcached's 8-byte frame")     \
-    X(udp_request_split, "A request claimed to span several datagrams")            \
-    X(udp_reply_loop, "A datagram was another cache's reply, or came from port 0") \
+#define WORKER_DROPS(X)                                                        \
+    X(udp_frame_short, "A datagram was shorter than memcached's 8-byte frame") \
+    X(udp_request_split, "A request claimed to span several datagrams")        \
+    X(udp_reply_loop, "A datagram was another cache's reply")                  \
     X(udp_no_buffer, "No mbuf was free for a UDP reply")
 
 /*

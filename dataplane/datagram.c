@@ -181,16 +181,29 @@ void datagram_service_init(struct datagram_service *service, const struct servic
     }
 }
 
-/*
- * One forged datagram would set two caches answering each other's errors for ever. A request starts
- * with a small letter or the binary magic, and no reply does.
- */
-static bool is_reply_loop(const struct datagram_header *header, uint32_t length)
+static bool starts_with(struct span text, const char *prefix)
 {
-    if (header->source_port != header->destination_port)
-        return header->source_port == 0;
-    uint8_t first = length > sizeof(*header) ? *(const uint8_t *)(header + 1) : 0;
-    return first != 0x80 && (first < 'a' || first > 'z');
+    return text.length >= strlen(prefix) && memcmp(text.bytes, prefix, strlen(prefix)) == 0;
+}
+
+/*
+ * One forged datagram would set two caches answering each other for ever. Whatever it says, by the
+ * second round they trade an error line or a binary reply.
+ */
+static bool is_reply(struct span text)
+{
+    if (text.length == 0 || (text.bytes[0] >= 'a' && text.bytes[0] <= 'z'))
+        return false;
+    return starts_with(text, "ERROR") || starts_with(text, "CLIENT_ERROR") ||
+           starts_with(text, "SERVER_ERROR") || starts_with(text, "\x81");
+}
+
+static struct span request_text(const struct net_packet *packet)
+{
+    return (struct span){
+        .bytes = (const char *)packet->transport + sizeof(struct datagram_header),
+        .length = packet->length - (uint32_t)sizeof(struct datagram_header),
+    };
 }
 
 /* The counter of the reason to drop it, or NULL. */
@@ -202,7 +215,7 @@ static uint64_t *request_fault(const struct net_packet *packet, struct worker_co
         return &counters->drops.udp_frame_short;
     if (header->total != RTE_BE16(1))
         return &counters->drops.udp_request_split;
-    if (is_reply_loop(header, packet->length))
+    if (is_reply(request_text(packet)))
         return &counters->drops.udp_reply_loop;
     return NULL;
 }
@@ -213,10 +226,7 @@ static void reply_open(struct datagram_reply *reply, const struct net_packet *pa
 
     reply_reset(reply, RTE_MIN(service->reply_max_bytes, (uint32_t)SHARE_BYTES));
     reply->request = packet->transport;
-    reply->input = (struct span){
-        .bytes = (const char *)packet->transport + sizeof(struct datagram_header),
-        .length = packet->length - (uint32_t)sizeof(struct datagram_header),
-    };
+    reply->input = request_text(packet);
     net_path_open(service->net, &reply->path, packet);
     proto_session_open_datagram(service->engine, &reply->session);
 }
