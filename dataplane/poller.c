@@ -1,5 +1,6 @@
 #include "dataplane/poller.h"
 
+#include <rte_bitops.h>
 #include <rte_cycles.h>
 
 #include "dataplane/clock.h"
