@@ -99,7 +99,7 @@ static void advance_close(struct tcp_stack *stack, struct tcp_connection *connec
 void tcp_ack_take(struct tcp_stack *stack, struct tcp_connection *connection,
                   const struct tcp_segment *segment)
 {
-    struct tcp_delivery delivery = {0};
+    struct tcp_delivery delivery = tcp_recovery_begin_ack(connection);
 
     if (tcp_before(segment->ack, connection->send_unacked))
         return;

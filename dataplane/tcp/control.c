@@ -76,8 +76,6 @@ static void prepend_sacks(struct tcp_connection *connection, struct rte_mbuf *mb
     unsigned capacity = TCP_SACK_BLOCKS_MAX - !!(connection->flags & TCP_FLAG_TIMESTAMPS);
     unsigned count = tcp_reassembly_report(connection, blocks, capacity);
 
-    if (count == 0)
-        return;
     for (unsigned i = count; i-- > 0;) {
         prepend_word(mbuf, blocks[i].end);
         prepend_word(mbuf, blocks[i].start);

@@ -177,7 +177,7 @@ struct tcp_connection *tcp_handshake_listen(struct tcp_stack *stack,
         accept_syn(stack, segment, tcp_secret_initial_sequence(stack, segment));
         return NULL;
     }
-    if (control == TCP_ACK && stack->now_us < stack->cookies_valid_until_us)
+    if (control == TCP_ACK)
         verdict = tcp_cookie_check(stack, segment, &offer);
     if (verdict == TCP_COOKIE_VALID)
         return accept_cookie(stack, segment, &offer);
@@ -212,24 +212,33 @@ static bool complete(struct tcp_stack *stack, struct tcp_connection *connection,
     return true;
 }
 
-bool tcp_handshake_continue(struct tcp_stack *stack, struct tcp_connection *connection,
-                            const struct tcp_segment *segment)
+struct tcp_connection *tcp_handshake_continue(struct tcp_stack *stack,
+                                              struct tcp_connection *connection,
+                                              const struct tcp_segment *segment)
 {
+    struct tcp_offer offer;
+
     if (segment->control & TCP_RST) {
         if (segment->sequence == connection->receive_next)
             tcp_table_remove(stack, connection);
         else
             TCP_DROP(stack, inexact_reset);
-        return false;
+        return NULL;
     }
-    if (!(segment->control & TCP_SYN))
-        return complete(stack, connection, segment);
-
-    /* If this is another SYN than the first, its sender resets our answer and tries again. */
-    if (segment->sequence + 1 == connection->receive_next && segment->has_timestamp)
-        connection->peer_timestamp = segment->timestamp;
-    answer_syn_again(stack, connection);
-    return false;
+    if (segment->control & TCP_SYN) {
+        /* If this is another SYN than the first, its sender resets our answer and tries again. */
+        if (segment->sequence + 1 == connection->receive_next && segment->has_timestamp)
+            connection->peer_timestamp = segment->timestamp;
+        answer_syn_again(stack, connection);
+        return NULL;
+    }
+    if (segment->ack != connection->send_next &&
+        tcp_cookie_check(stack, segment, &offer) != TCP_COOKIE_INVALID) {
+        /* An earlier copy of the SYN got a cookie, and the peer has taken that. */
+        tcp_table_remove(stack, connection);
+        return tcp_handshake_listen(stack, segment);
+    }
+    return complete(stack, connection, segment) ? connection : NULL;
 }
 
 /* RFC 6191. */

@@ -10,9 +10,10 @@
 struct tcp_connection *tcp_handshake_listen(struct tcp_stack *stack,
                                             const struct tcp_segment *segment);
 
-/* For a segment in SYN-RECEIVED. True if it has established the connection. */
-bool tcp_handshake_continue(struct tcp_stack *stack, struct tcp_connection *connection,
-                            const struct tcp_segment *segment);
+/* The same in SYN-RECEIVED. */
+struct tcp_connection *tcp_handshake_continue(struct tcp_stack *stack,
+                                              struct tcp_connection *connection,
+                                              const struct tcp_segment *segment);
 
 /* For a SYN in TIME-WAIT. True if a new connection has taken the old one's place. */
 bool tcp_handshake_reopen(struct tcp_stack *stack, struct tcp_connection *connection,

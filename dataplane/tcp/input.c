@@ -135,8 +135,7 @@ static __attribute__((noinline)) void take_packet(struct tcp_stack *stack,
     if (!connection) {
         connection = tcp_handshake_listen(stack, &segment);
     } else if (connection->state == TCP_STATE_SYN_RECEIVED) {
-        if (!tcp_handshake_continue(stack, connection, &segment))
-            return;
+        connection = tcp_handshake_continue(stack, connection, &segment);
     } else if (connection->state == TCP_STATE_TIME_WAIT && (segment.control & TCP_SYN)) {
         if (tcp_handshake_reopen(stack, connection, &segment))
             return;

@@ -206,11 +206,12 @@ static bool is_calm(const struct tcp_stack *stack, const struct tcp_connection *
     return connection->state == TCP_STATE_ESTABLISHED && !connection->unsent &&
            head == connection->send_tail && !(head && (head->flags & ~TCP_BUFFER_EMBEDDED)) &&
            !(connection->flags & (TCP_FLAG_ACK_OWED | TCP_FLAG_STORED_INPUT)) &&
-           !tcp_reassembly_has_news(connection) && !connection->input.fin_seen &&
-           !connection->wants_room && !connection->backoff && !connection->timeouts &&
-           !connection->keepalive_probes && recovery->phase == TCP_RECOVERY_NONE &&
-           !recovery->probe_us && !recovery->recheck_us && !recovery->probe_pending &&
-           !recovery->duplicate_acks && stack->now_us >= recovery->lossy_until_us;
+           !connection->input.ahead && !tcp_reassembly_has_news(connection) &&
+           !connection->input.fin_seen && !connection->wants_room && !connection->backoff &&
+           !connection->timeouts && !connection->keepalive_probes &&
+           recovery->phase == TCP_RECOVERY_NONE && !recovery->probe_us && !recovery->recheck_us &&
+           !recovery->probe_pending && !recovery->duplicate_acks &&
+           stack->now_us >= recovery->lossy_until_us;
 }
 
 static __attribute__((noinline)) void flush_carefully(struct tcp_stack *stack,

@@ -131,7 +131,5 @@ unsigned tcp_reassembly_report(struct tcp_connection *connection, struct tcp_ran
     unsigned count = add_once(blocks, 0, input->duplicate);
 
     input->duplicate.start = input->duplicate.end;
-    if (!(connection->flags & TCP_FLAG_SACK))
-        return 0;
     return count + report_held(input, blocks + count, capacity - count);
 }

@@ -18,9 +18,10 @@ void tcp_reassembly_discard(struct tcp_stack *stack, struct tcp_connection *conn
 static inline bool tcp_reassembly_has_news(const struct tcp_connection *connection)
 {
     const struct tcp_stored_input *input = &connection->input;
-    return input->ahead || input->duplicate.start != input->duplicate.end;
+    return (connection->flags & TCP_FLAG_SACK) &&
+           (input->ahead || input->duplicate.start != input->duplicate.end);
 }
 
-/* The blocks for the next ACK, in the order of RFC 2018 and RFC 2883. */
+/* Where there is news: the blocks for the next ACK, in the order of RFC 2018 and RFC 2883. */
 unsigned tcp_reassembly_report(struct tcp_connection *connection, struct tcp_range *blocks,
                                unsigned capacity);

@@ -61,6 +61,16 @@ static bool sent_before_newest(const struct tcp_stack *stack, const struct tcp_r
            (age_us == newest_age_us && tcp_before(end, recovery->newest_end));
 }
 
+struct tcp_delivery tcp_recovery_begin_ack(struct tcp_connection *connection)
+{
+    struct tcp_recovery *recovery = &connection->recovery;
+
+    /* The fast path moves send_unacked without a word, so the mark may be of any age. */
+    if (recovery->highest_delivered - connection->send_unacked > tcp_flight_bytes(connection))
+        recovery->highest_delivered = connection->send_unacked;
+    return (struct tcp_delivery){.highest_before = recovery->highest_delivered};
+}
+
 /* RFC 8985, 6.2, steps 2 and 3. */
 void tcp_recovery_note_delivered(const struct tcp_stack *stack, struct tcp_connection *connection,
                                  const struct tcp_buffer *buffer, struct tcp_delivery *delivery)
@@ -70,12 +80,10 @@ void tcp_recovery_note_delivered(const struct tcp_stack *stack, struct tcp_conne
     uint32_t end = buffer->sequence + tcp_sent_bytes(connection, buffer);
     bool resent = buffer->flags & TCP_BUFFER_RESENT;
 
-    /* The fast path moves send_unacked without a word, so the mark may be of any age. */
-    if (recovery->highest_delivered - connection->send_unacked > tcp_flight_bytes(connection) ||
-        tcp_after(end, recovery->highest_delivered))
-        recovery->highest_delivered = end;
-    else if (!resent && recovery->reorder_quarters == 0)
+    if (!resent && tcp_before(end, delivery->highest_before) && recovery->reorder_quarters == 0)
         recovery->reorder_quarters = 1;
+    if (tcp_after(end, recovery->highest_delivered))
+        recovery->highest_delivered = end;
 
     if (resent)
         delivery->resent = true;

@@ -13,6 +13,7 @@
 
 /* What one ACK has told us. */
 struct tcp_delivery {
+    uint32_t highest_before; /* the end of what earlier ACKs had shown to have arrived */
     uint32_t acked_bytes;
     uint32_t rtt_us; /* of the last segment that was sent only once; 0 if there was none */
     bool resent;     /* some of what arrived had been sent again */
@@ -55,7 +56,8 @@ uint32_t tcp_recovery_echo_rtt_us(const struct tcp_stack *stack,
 void tcp_recovery_start(const struct tcp_stack *stack, struct tcp_connection *connection,
                         uint32_t rtt_us);
 
-/* For each buffer that an ACK shows to have arrived, then once for the ACK. */
+/* An ACK is begun, each buffer that it shows to have arrived is noted, and then it is taken. */
+struct tcp_delivery tcp_recovery_begin_ack(struct tcp_connection *connection);
 void tcp_recovery_note_delivered(const struct tcp_stack *stack, struct tcp_connection *connection,
                                  const struct tcp_buffer *buffer, struct tcp_delivery *delivery);
 void tcp_recovery_take_ack(struct tcp_stack *stack, struct tcp_connection *connection,

@@ -81,6 +81,8 @@ void tcp_cookie_make(const struct tcp_stack *stack, const struct tcp_segment *sy
 enum tcp_cookie_verdict tcp_cookie_check(const struct tcp_stack *stack,
                                          const struct tcp_segment *segment, struct tcp_offer *offer)
 {
+    if (stack->now_us >= stack->cookies_valid_until_us)
+        return TCP_COOKIE_INVALID; /* we have sent none, so nobody may guess at one */
     for (unsigned periods_ago = 0; periods_ago < 2; periods_ago++) {
         uint32_t content = segment->ack - 1 - cookie_base(stack, segment, periods_ago);
         uint32_t stream_offset =
