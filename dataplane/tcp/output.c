@@ -13,6 +13,9 @@
 /* An IP packet holds 64 KiB, and some devices count the link's header in. */
 #define CHAIN_BYTES_MAX (UINT16_MAX - TCP_PAYLOAD_OFFSET)
 
+/* Some devices, such as i40e, refuse to cut smaller segments. */
+#define CHAIN_MSS_MIN 256
+
 #define POOL_RETRY_US 1000
 #define POCKET_COPY_STEP 32
 
@@ -91,11 +94,12 @@ static struct tcp_buffer *send_shared(struct tcp_stack *stack, struct tcp_connec
 {
     struct tcp_buffer *buffer = connection->unsent;
     struct rte_mbuf *chain = share(stack, connection, buffer);
+    unsigned chain_max = connection->mss >= CHAIN_MSS_MIN ? stack->chain_max : 1;
 
     allowed = tcp_min(allowed, CHAIN_BYTES_MAX);
     /* Only after full segments, so that the device cuts where our buffers end. */
     for (struct rte_mbuf *last = chain;
-         chain->nb_segs < stack->chain_max && buffer->length == connection->mss &&
+         chain->nb_segs < chain_max && buffer->length == connection->mss &&
          is_shareable(connection, buffer->next, allowed - chain->pkt_len);
          last = last->next) {
         buffer = buffer->next;

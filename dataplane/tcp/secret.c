@@ -3,13 +3,20 @@
 #include <sodium/crypto_shorthash.h>
 
 /*
- * A cookie is hash(peer, port, period) + (the peer's initial sequence number << 3 | MSS index).
+ * A cookie is hash(peer, port, period) + (the peer's initial sequence number << 3 | MSS index) * a
+ * constant. Without the constant, the two numbers of a segment from the middle of a stream could
+ * pass for a cookie, having both moved on.
+ *
  * The other options travel in the low bits of our timestamp, which the peer echoes.
  */
+#define SCRAMBLE 0x9e3779b1U
+#define UNSCRAMBLE 0x0e8b2f51U
 #define MSS_INDEX_BITS 3
 #define STAMP_SCALE_MASK 0x0fU
 #define STAMP_SACK 0x10U
 #define STAMP_MASK 0x1fU
+
+_Static_assert(SCRAMBLE *UNSCRAMBLE == 1, "they are inverses");
 
 static const uint16_t cookie_mss[1 << MSS_INDEX_BITS] = {64,   536,  1220, 1360,
                                                          1410, 1440, 1460, 8940};
@@ -65,7 +72,8 @@ void tcp_cookie_make(const struct tcp_stack *stack, const struct tcp_segment *sy
 
     while (index > 0 && cookie_mss[index] > offer->mss)
         index--;
-    answer->sequence = cookie_base(stack, syn, 0) + (syn->sequence << MSS_INDEX_BITS | index);
+    answer->sequence =
+        cookie_base(stack, syn, 0) + (syn->sequence << MSS_INDEX_BITS | index) * SCRAMBLE;
     if (!offer->timestamps) {
         offer->scale = TCP_NO_SCALE;
         offer->sack = false;
@@ -84,7 +92,8 @@ enum tcp_cookie_verdict tcp_cookie_check(const struct tcp_stack *stack,
     if (stack->now_us >= stack->cookies_valid_until_us)
         return TCP_COOKIE_INVALID; /* we have sent none, so nobody may guess at one */
     for (unsigned periods_ago = 0; periods_ago < 2; periods_ago++) {
-        uint32_t content = segment->ack - 1 - cookie_base(stack, segment, periods_ago);
+        uint32_t content =
+            (segment->ack - 1 - cookie_base(stack, segment, periods_ago)) * UNSCRAMBLE;
         uint32_t stream_offset =
             (segment->sequence - 1 - (content >> MSS_INDEX_BITS)) & (UINT32_MAX >> MSS_INDEX_BITS);
         if (stream_offset > UINT16_MAX)

@@ -1,5 +1,6 @@
 # Target NAME is NAME.c with these dependencies. Its saved inputs are in corpus/NAME/.
 fuzz_targets = {}
+fuzz_targets += {'tcp': [tcp, test_link]}
 fuzz_targets += {'config': [config]}
 fuzz_targets += {'frames': [net, test_eal, test_frames]}
 

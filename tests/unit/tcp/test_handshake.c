@@ -194,6 +194,18 @@ static void a_cookie_holds_though_a_repeated_syn_found_room(void **state)
     expect_events(TCP_EVENT_OPENED);
 }
 
+static void a_segment_from_the_middle_of_a_stream_is_no_cookie(void **state)
+{
+    (void)state;
+    flood();
+    arrives("S 0 mss 64");
+    skip_segments();
+    for (unsigned replied = 8; replied < 200; replied += 8) {
+        arrives(". 21:31 ack %u", 1 + replied);
+        expect("R %u", 1 + replied);
+    }
+}
+
 static void a_forged_or_old_cookie_is_reset(void **state)
 {
     (void)state;
@@ -230,6 +242,7 @@ int test_handshake(void)
         SCENARIO(a_cookie_without_timestamps_promises_only_an_mss),
         SCENARIO(a_cookie_opens_only_at_the_start_of_the_stream),
         SCENARIO(a_cookie_holds_though_a_repeated_syn_found_room),
+        SCENARIO(a_segment_from_the_middle_of_a_stream_is_no_cookie),
         SCENARIO(a_forged_or_old_cookie_is_reset),
     };
     return cmocka_run_group_tests_name("handshake", tests, NULL, NULL);

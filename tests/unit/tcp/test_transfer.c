@@ -150,6 +150,16 @@ static void the_device_cuts_up_a_chain_and_a_part_can_be_sent_again(void **state
     assert_int_equal(GAUGED(mbufs_held), 0);
 }
 
+static void tiny_segments_are_not_chained(void **state)
+{
+    (void)state;
+    scenario.link_params.offloads = true;
+    connected("mss 255");
+    app_writes(1000);
+    assert_int_equal(skip_segments(), 4);
+    assert_int_equal(scenario.link.chains, 0);
+}
+
 static void too_big_arrives(uint32_t sequence, uint16_t mtu)
 {
     struct segment sent = segment_of(". 0");
@@ -235,6 +245,7 @@ int test_transfer(void)
         SCENARIO(the_congestion_window_limits_what_is_in_flight_not_each_send),
         SCENARIO(a_congestion_window_that_is_not_used_does_not_grow),
         SCENARIO(the_device_cuts_up_a_chain_and_a_part_can_be_sent_again),
+        SCENARIO(tiny_segments_are_not_chained),
         SCENARIO(a_smaller_path_mtu_cuts_what_was_sent_and_what_follows),
         SCENARIO(alarms_and_wakes_come_as_events),
         SCENARIO(a_listing_shows_the_connections_that_the_application_holds),
