@@ -65,6 +65,7 @@ TEST(a_mixed_burst_keeps_its_order)
 
 TEST(a_frame_cut_anywhere_is_dropped_once)
 {
+    fixture.offloads = RTE_MBUF_F_RX_L4_CKSUM_GOOD; /* or the checksum would catch it */
     for (size_t peer = 0; peer < RTE_DIM(peers); peer++) {
         struct frame_route route = route_from(peers[peer], 7);
         struct frame *frame = tcp_frame(route, 5);
@@ -81,6 +82,7 @@ TEST(a_frame_cut_anywhere_is_dropped_once)
 
 TEST(what_is_for_somebody_else_is_dropped)
 {
+    fixture.offloads = RTE_MBUF_F_RX_L4_CKSUM_GOOD; /* or the checksum would catch it */
     for (size_t peer = 0; peer < RTE_DIM(peers); peer++) {
         struct frame_route route = route_from(peers[peer], 7);
         struct frame_route other = route;
