@@ -198,8 +198,12 @@ static bool packet_fetch(const struct port_queue *queue, struct packet_queue *st
     if (!large)
         return false;
     large->data_off = queue->port->params.tagged ? RTE_VLAN_HLEN : 0;
-    ssize_t length = recv(queue->frames_fd, rte_pktmbuf_mtod(large, void *),
-                          rte_pktmbuf_tailroom(large), MSG_DONTWAIT | MSG_TRUNC);
+    /* The first call after the interface was down reports that, and leaves the copy queued. */
+    ssize_t length;
+    do
+        length = recv(queue->frames_fd, rte_pktmbuf_mtod(large, void *),
+                      rte_pktmbuf_tailroom(large), MSG_DONTWAIT | MSG_TRUNC);
+    while (length < 0 && errno == ENETDOWN);
     if (length < 0) {
         rte_pktmbuf_free(large);
         return true;

@@ -119,9 +119,10 @@ def test_rival_kernel_is_warned_of(link, rivalry, warning):
     link.appliance(ready=None).wait_for_log(f"warning: .*{warning}")
 
 
-@pytest.mark.parametrize("end", ["server", "client"])
-def test_link_goes_down_and_comes_back(link, end):
-    appliance = link.appliance()
+@pytest.mark.parametrize("end, idle", [("server", "poll"), ("server", "sleep"),
+                                       ("client", "sleep")])
+def test_link_goes_down_and_comes_back(link, end, idle):
+    appliance = link.appliance({"cores.idle": idle})
     client = appliance.text()
     assert client.set("key", "value") == b"STORED"
     getattr(link, end).ip("link set eth0 down")
@@ -130,6 +131,8 @@ def test_link_goes_down_and_comes_back(link, end):
     appliance.wait_for_log("link on eth0 is up")
     assert client.get("key") == b"value"
     assert client.stats("network")["nic_link_changes"] == 2
+    exercises.round_trip_values(appliance, [9000, 70_000])
+    assert client.stats("network")["drop_port_rx_truncated"] == 0
 
 
 def test_two_appliances_share_an_interface(link):

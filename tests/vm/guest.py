@@ -75,7 +75,8 @@ class Guest:
         mark = f"@{next(self._commands)}@"
         self.qemu.popen.stdin.write(f"echo {mark}; {command}; echo {mark} $? .\n".encode())
         self.qemu.popen.stdin.flush()
-        output, status = self.qemu.wait_for_log(rf"(?s){mark}\n(.*){mark} (\d+) \.", SLOW_S).groups()
+        ended = self.qemu.wait_for_log(rf"(?s){mark}\n(.*){mark} (\d+) \.", SLOW_S)
+        output, status = ended.groups()
         assert status == "0" or not check, f"{command} ended with status {status}:\n{output}"
         return int(status), output
 
