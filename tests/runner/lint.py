@@ -1,6 +1,7 @@
 """The linters. Each takes the files to look at, and picks out its own."""
 
 import concurrent.futures
+import hashlib
 import os
 import re
 from pathlib import Path
@@ -55,14 +56,39 @@ def style(job, files):
             + _lengths(job, _c_files(files) + python))
 
 
+def _with_headers(path):
+    """The text of a file and of all the project's headers that it includes."""
+    texts, pending = {}, [path]
+    while pending:
+        path = pending.pop()
+        if path not in texts and path.exists():
+            texts[path] = path.read_bytes()
+            pending += map(Path, re.findall(r'#include "(.*)"', texts[path].decode()))
+    return b"".join(texts.values())
+
+
 def tidy(job, files):
+    """Remembers what passed, and looks at a file again only once it or a header has changed."""
     command = ["clang-tidy", "--quiet", "-p", PLAIN.directory,
                "--extra-arg=-Wno-unknown-warning-option"]
+    tools = job.run("dpkg-query", "--show", "clang-tidy", "libdpdk-dev", capture=True).stdout
+    settings = tools.encode() + Path(".clang-tidy").read_bytes() + Path("meson.build").read_bytes()
+    passes = PLAIN.directory / "tidy-passes"
+    passes.mkdir(exist_ok=True)
 
     def check(path):
-        result = job.run(*command, path, check=False, capture=True)
+        text = _with_headers(path)
+        mark = passes / hashlib.sha256(settings + text).hexdigest()
+        if mark.exists():
+            return 0
+        # Half of the time goes to vector intrinsics that DPDK includes and nobody calls. With this
+        # macro clang's headers declare only those that -march allows.
+        lean = [] if b"intrin.h>" in text else ["--extra-arg=-D__SCE__"]
+        result = job.run(*command, *lean, path, check=False, capture=True)
         if result.returncode:
             job.write(re.sub(r"^\d+ warnings? generated.\n", "", result.stdout, flags=re.MULTILINE))
+        else:
+            mark.touch()
         return result.returncode
 
     with concurrent.futures.ThreadPoolExecutor(CPU_COUNT) as pool:

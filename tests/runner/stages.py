@@ -71,7 +71,7 @@ def plan(everything, arguments):
 
     compilers = Job("install-build", _install("build"))
     tools = Job("install-test", _install("test"), (compilers,))
-    more_tools = Job("install-all", _install("deb", "all"), (tools,))
+    more_tools = Job("install-all", _install("deb", "all", "vm"), (tools,))
     e2e_tools = more_tools if everything else tools
 
     release = Job("build-release", lambda job: RELEASE.compile(job, "slabwire"), (compilers,))
