@@ -30,7 +30,7 @@
  * go on, however slowly, when the core has no buffer left at all.
  */
 #define TCP_SEND_POCKET_BYTES 288
-#define TCP_INPUT_POCKET_BYTES 80
+#define TCP_INPUT_POCKET_BYTES 72
 
 #define TCP_SACK_MEMORY 3
 
@@ -163,6 +163,7 @@ struct tcp_connection {
     TAILQ_ENTRY(tcp_connection) link; /* among the waiting, or the finished */
     struct tcp_recovery recovery;
     struct tcp_stored_input input;
+    uint64_t alive_us; /* its last answer to a keepalive probe, which heard_us leaves out */
     uint64_t alarm_us;
     uint64_t linger_us; /* when a closed connection is forgotten */
     uint64_t marked_us; /* since when `mark` has named its oldest buffer */
@@ -203,6 +204,12 @@ static inline uint32_t tcp_sent_bytes(const struct tcp_connection *connection,
                                       const struct tcp_buffer *buffer)
 {
     return buffer ? tcp_min(buffer->length, tcp_ahead(buffer->sequence, connection->send_next)) : 0;
+}
+
+static inline uint64_t tcp_last_sign_us(const struct tcp_connection *connection)
+{
+    return connection->heard_us > connection->alive_us ? connection->heard_us
+                                                       : connection->alive_us;
 }
 
 /* Whether the application has closed it. */

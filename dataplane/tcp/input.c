@@ -43,7 +43,7 @@ static bool timestamp_is_acceptable(struct tcp_stack *stack, struct tcp_connecti
 {
     if (!segment->has_timestamp || !(connection->flags & TCP_FLAG_TIMESTAMPS) ||
         !tcp_before(segment->timestamp, connection->peer_timestamp) ||
-        stack->now_us - connection->heard_us > TIMESTAMP_LIFE_US)
+        stack->now_us - tcp_last_sign_us(connection) > TIMESTAMP_LIFE_US)
         return true;
     TCP_DROP(stack, old_timestamp);
     answer_unacceptable(stack, connection, segment);
@@ -105,7 +105,10 @@ static void take_segment(struct tcp_stack *stack, struct tcp_connection *connect
         !ack_is_acceptable(stack, connection, segment))
         return;
 
-    connection->heard_us = stack->now_us;
+    if (connection->keepalive_probes > 0 && segment->length == 0)
+        connection->alive_us = stack->now_us;
+    else
+        connection->heard_us = stack->now_us;
     connection->keepalive_probes = 0;
     /* RFC 7323, 4.3: we echo the first segment that our next ACK covers. */
     if (segment->has_timestamp && !(connection->flags & TCP_FLAG_ACK_OWED) &&

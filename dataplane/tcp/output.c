@@ -17,9 +17,9 @@
 #define CHAIN_MSS_MIN 256
 
 #define POOL_RETRY_US 1000
-#define POCKET_COPY_STEP 32
 
-_Static_assert(TCP_SEND_POCKET_BYTES % POCKET_COPY_STEP == 0, "a copy ends inside the pocket");
+/* As much of the pocket as lies in the hot lines. A copy of fixed size needs no call or loop. */
+#define SHORT_REPLY_BYTES (TCP_HOT_LINES * 64 - offsetof(struct tcp_connection, send_pocket))
 
 void tcp_output_fit_path(struct tcp_stack *stack, struct tcp_connection *connection)
 {
@@ -50,8 +50,10 @@ static inline struct rte_mbuf *share(struct tcp_stack *stack, struct tcp_connect
         rte_mbuf_refcnt_set(mbuf, 2);
         return mbuf;
     }
-    for (unsigned done = 0; done < buffer->length; done += POCKET_COPY_STEP)
-        memcpy(connection->send_pocket + done, buffer->bytes + done, POCKET_COPY_STEP);
+    if (buffer->length <= SHORT_REPLY_BYTES)
+        memcpy(connection->send_pocket, buffer->bytes, SHORT_REPLY_BYTES);
+    else
+        memcpy(connection->send_pocket, buffer->bytes, buffer->length);
     buffer->bytes = connection->send_pocket;
     buffer->mbuf = NULL;
     counter_add(&stack->gauges.mbufs_held, -1);

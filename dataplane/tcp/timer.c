@@ -22,7 +22,7 @@ static uint64_t keepalive_us(const struct tcp_stack *stack, const struct tcp_con
     if (silence == 0 || !(connection->flags & TCP_FLAG_HELD) || connection->send_head)
         return 0;
     silence += connection->keepalive_probes * tcp_min(silence, KEEPALIVE_INTERVAL_SECONDS);
-    return connection->heard_us + silence * TCP_SECOND_US;
+    return tcp_last_sign_us(connection) + silence * TCP_SECOND_US;
 }
 
 static uint64_t earlier(uint64_t earliest_us, uint64_t deadline_us)

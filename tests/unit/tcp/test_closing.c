@@ -159,6 +159,9 @@ static void keepalive_spares_a_live_peer_and_reaps_a_dead_one(void **state)
     assert_int_equal(wait_for_segment(), 600000);
     expect(". 0 ack 1");
     arrives(". 1 ack 1");
+    struct tcp_listing listing;
+    assert_true(tcp_list(scenario.stack, 0, &listing));
+    assert_int_equal((scenario.now_us - listing.last_input_us) / 1000000, 600);
     for (unsigned i = 0; i < 5; i++) {
         assert_in_range(wait_for_segment(), i ? 9999 : 600000, i ? 10000 : 600000);
         expect(". 0 ack 1");

@@ -1,4 +1,5 @@
 /* The table, the buffers of one connection, and the budget that all share. */
+#include "dataplane/tcp/table.h"
 #include "tests/unit/tcp/scenario.h"
 
 #define BUDGET 64
@@ -28,6 +29,29 @@ static void a_full_table_refuses_at_once_and_recovers(void **state)
         connected("");
     }
     assert_int_equal(COUNTED(time_waits_cut_short), 10 - scenario.params.half_open_max);
+}
+
+static void neighbouring_ports_and_addresses_spread_over_the_buckets(void **state)
+{
+    (void)state;
+    static uint8_t depth[1 << 16];
+
+    scenario.params.connections_max = 16384;
+    connected("");
+    assert_int_equal(scenario.stack->bucket_mask + 1, sizeof(depth));
+    for (unsigned varied = 0; varied < 3; varied++) {
+        unsigned shared = 0;
+        memset(depth, 0, sizeof(depth));
+        for (uint32_t i = 0; i < 10000; i++) {
+            struct net_address peer = net_address_from_ipv4(htobe32(varied == 1 ? i : 1));
+            peer.words[1] = htobe32(varied == 2 ? i : 0);
+            uint16_t port = htobe16(varied == 0 ? 32768 + 2 * i : 32768);
+            shared +=
+                depth[tcp_table_bucket(scenario.stack, &peer, port) - scenario.stack->buckets]++ >
+                0;
+        }
+        assert_in_range(shared, 0, 900); /* chance gives 725 */
+    }
 }
 
 static void slots_are_used_again(void **state)
@@ -106,10 +130,10 @@ static void input_that_cannot_be_kept_is_not_acknowledged(void **state)
     (void)state;
     use_up_budget();
     arrives("F. 1:1001 ack 1");
-    expect(". 1 ack 81");
-    assert_int_equal(app_reads(2000), 80);
+    expect(". 1 ack 73");
+    assert_int_equal(app_reads(2000), 72);
     assert_false(tcp_input_ended(scenario.peer->connection));
-    arrives(". 81:1001 ack 1");
+    arrives(". 73:1001 ack 1");
     assert_int_equal(DROPPED(receive_buffer_full), 2);
     skip_segments();
 }
@@ -178,6 +202,7 @@ int test_limits(void)
 {
     const struct CMUnitTest tests[] = {
         SCENARIO(a_full_table_refuses_at_once_and_recovers),
+        SCENARIO(neighbouring_ports_and_addresses_spread_over_the_buckets),
         SCENARIO(slots_are_used_again),
         SCENARIO(a_connection_buffers_no_more_than_its_share),
         SCENARIO(slow_readers_leave_half_the_budget_to_others),
