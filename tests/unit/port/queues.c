@@ -284,6 +284,11 @@ static void *post_and_wake(void *argument)
 static void no_wake_up_is_lost(void **state)
 {
     (void)state;
+    time_t before = time(NULL);
+    port_wake(cores[1]);
+    port_sleep(cores[1], LONG_SLEEP_US);
+    assert_true(time(NULL) - before < 10);
+
     struct relay relay = {0};
     pthread_t waker;
     assert_int_equal(pthread_create(&waker, NULL, post_and_wake, &relay), 0);
@@ -299,17 +304,30 @@ static void no_wake_up_is_lost(void **state)
     assert_true(longest < 10);
 }
 
+static void *sleep_long(void *queue)
+{
+    port_sleep(queue, LONG_SLEEP_US);
+    return NULL;
+}
+
 static void frame_ends_a_sleep_on_the_core_that_owns_it(void **state)
 {
     (void)state;
     struct test_flow there = flow_on(1);
     port_sleep(cores[0], 0);
     port_sleep(cores[1], 0);
+    pthread_t sleepers[2];
+    for (unsigned core = 0; core < 2; core++) {
+        uint64_t sleeps = port_counters(port, core)->sleeps;
+        assert_int_equal(pthread_create(&sleepers[core], NULL, sleep_long, cores[core]), 0);
+        while (counter_read(&port_counters(port, core)->sleeps) == sleeps)
+            usleep(100);
+    }
     time_t start = time(NULL);
     peer_send(frame_of(peer_pool, there));
-    port_sleep(cores[0], LONG_SLEEP_US);
+    pthread_join(sleepers[0], NULL);
     assert_int_equal(discard_received(0), 0);
-    port_sleep(cores[1], LONG_SLEEP_US);
+    pthread_join(sleepers[1], NULL);
     assert_int_equal(discard_received(1), 1);
     assert_true(time(NULL) - start < 10);
 }
