@@ -46,9 +46,10 @@ static void write_sockets(struct stats_writer *writer, const struct config *conf
     *strchrnul(address, '/') = '\0';
 
     uint32_t host_port = first ? first->port : 0;
+    uint32_t host_udp_port = first ? first->udp_port : 0;
     stats_write_number(writer, "maxconns", config->network.max_connections);
     stats_write_number(writer, "tcpport", has_port ? config->network.tcp_port : host_port);
-    stats_write_number(writer, "udpport", has_port || first ? config->network.udp_port : 0);
+    stats_write_number(writer, "udpport", has_port ? config->network.udp_port : host_udp_port);
     stats_write_text(writer, "inter", address);
     stats_write_text(writer, "domain_socket", path);
     write_renamed(writer, config, "umask", "host.socket_mask");

@@ -76,6 +76,7 @@ struct config_prefixes {
 struct config_endpoint {
     char name[256]; /* an address, a host name, or a unix socket's path; empty for none */
     uint16_t port;
+    uint16_t udp_port; /* 0: none */
     bool is_path;
 };
 

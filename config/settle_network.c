@@ -98,6 +98,10 @@ static bool settle_udp(struct config *config, struct config_message *error)
     /* On the host UDP is off until asked for, as in memcached. */
     if (config->protocol.login_file[0] || (!config_has_port(config) && !asked))
         config->network.udp_port = 0;
+    /* And as there, -U without -p moves TCP too. */
+    else if (!config_has_port(config) && is_from_flag(config, "network.udp_port") &&
+             !config_is_set(config, "network.tcp_port"))
+        config->network.tcp_port = config->network.udp_port;
     return true;
 }
 
@@ -114,9 +118,13 @@ static bool settle_listeners(struct config *config, struct config_message *error
     bool any_open = !alone && (config->network.tcp_port || config->network.udp_port);
     for (struct config_endpoint *item = listen->items; item < listen->items + listen->count;
          item++) {
+        /* In memcached's -l, a port holds for both transports. */
+        bool own_port = item->port && is_from_flag(config, "host.listen");
+        if (alone && !item->is_path && config->network.udp_port)
+            item->udp_port = own_port ? item->port : config->network.udp_port;
         if (!item->is_path && (!item->port || overridden))
             item->port = config->network.tcp_port;
-        any_open |= item->is_path || item->port || (alone && config->network.udp_port);
+        any_open |= item->is_path || item->port || item->udp_port;
     }
     if (!any_open)
         return config_blame(config, alone && !listen->count ? "host.listen" : "network.tcp_port",

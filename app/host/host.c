@@ -193,8 +193,3 @@ struct dataplane_guest host_guest(struct host *host)
 {
     return (struct dataplane_guest){relay_serve, &host->relay};
 }
-
-unsigned host_socket_count(const struct host *host)
-{
-    return host->listener_count;
-}

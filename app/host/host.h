@@ -35,5 +35,3 @@ struct dataplane_guest host_guest(struct host *host);
 
 /* The host's lines of `stats conns`. */
 struct stats_provider host_connections_provider(struct host *host);
-
-unsigned host_socket_count(const struct host *host);

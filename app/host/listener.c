@@ -140,12 +140,12 @@ static bool add_listeners(struct host *host, const struct config_endpoint *endpo
     return true;
 }
 
-/* Whether an earlier endpoint has the same address, and the same port if that matters. */
-static bool is_repeated(const struct config_endpoints *all, unsigned index, bool by_port)
+static bool is_repeated(const struct config_endpoint *first, const struct config_endpoint *one,
+                        bool by_udp)
 {
-    for (unsigned i = 0; i < index; i++)
-        if (!strcmp(all->items[i].name, all->items[index].name) &&
-            (!by_port || all->items[i].port == all->items[index].port))
+    for (; first != one; first++)
+        if (!strcmp(first->name, one->name) &&
+            (by_udp ? first->udp_port == one->udp_port : first->port == one->port))
             return true;
     return false;
 }
@@ -153,14 +153,12 @@ static bool is_repeated(const struct config_endpoints *all, unsigned index, bool
 bool listeners_open(struct host *host, struct config_message *error)
 {
     const struct config_endpoints *all = &host->config->host.listen;
-    for (unsigned i = 0; i < all->count; i++) {
-        struct config_endpoint endpoint = all->items[i];
-        if ((endpoint.is_path || endpoint.port) && !is_repeated(all, i, true) &&
-            !add_listeners(host, &all->items[i], SOCK_STREAM, error))
+    for (const struct config_endpoint *one = all->items; one < all->items + all->count; one++) {
+        if ((one->is_path || one->port) && !is_repeated(all->items, one, false) &&
+            !add_listeners(host, one, SOCK_STREAM, error))
             return false;
-        endpoint.port = host->config->network.udp_port;
-        if (host->datagram && !endpoint.is_path && !is_repeated(all, i, false) &&
-            !add_listeners(host, &endpoint, SOCK_DGRAM, error))
+        if (one->udp_port && !is_repeated(all->items, one, true) &&
+            !add_listeners(host, one, SOCK_DGRAM, error))
             return false;
     }
     if (host->datagram)

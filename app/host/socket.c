@@ -126,7 +126,7 @@ bool host_sockets_open(const struct config *config, const char *key,
         return open_path(config, key, endpoint->name, sockets, error);
 
     char port[8];
-    snprintf(port, sizeof(port), "%u", endpoint->port);
+    snprintf(port, sizeof(port), "%u", type == SOCK_DGRAM ? endpoint->udp_port : endpoint->port);
     struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = type};
     struct addrinfo *all;
     int failure = getaddrinfo(endpoint->name, port, &hints, &all);

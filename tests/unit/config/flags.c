@@ -10,7 +10,7 @@ static void short_and_long_flags_set_their_keys(void **state)
     (void)state;
     static const char *const cases[][3] = {
         {"-p 7", "--port=7", "network.tcp_port=7 host.listen=127.0.0.1:7"},
-        {"-U7", "--udp-port 7", "network.udp_port=7"},
+        {"-U7", "--udp-port 7", "network.udp_port=7 host.listen=127.0.0.1:7"},
         {"-s cache.sock", "--unix-socket=cache.sock", "host.listen=cache.sock"},
         {"-a 0766", "--unix-mask=766", "host.socket_mask=766"},
         {"-A", "--enable-shutdown", "protocol.shutdown=yes"},
@@ -57,6 +57,9 @@ static void flags_override_the_file(void **state)
     expect_settings(load(file, "-l 127.0.0.3"), "host.listen=127.0.0.3:11211");
     expect_settings(load(file, "-l 127.0.0.3:9 -p 8"), "host.listen=127.0.0.3:9");
     expect_settings(load(file, "-l 127.0.0.3 -s /a"), "host.listen=/a");
+    expect_settings(load(PORT, "-U 7"), "network.tcp_port=11211");
+    const struct config_endpoint *both = load(NULL, "-U 7 -l a:8,b")->config.host.listen.items;
+    assert_true(both[0].udp_port == 8 && both[1].udp_port == 7);
     expect_settings(load("slab.max_item: 1k", ""), "slab.page_size=1048576");
 }
 
