@@ -79,7 +79,7 @@ static bool start(struct eal *eal, const struct eal_request *request, struct pla
         return false;
     if (arguments.warning.text[0])
         log_event(LOG_LEVEL_WARNING, "%s", arguments.warning.text);
-    /* Left to itself, the arena could take the pages that the index will grow into. */
+    /* That has been warned of, and the store need not do so again. */
     if (!arguments.arena_on_hugepages && !plan->store.state_file)
         plan->store.hugepages = STORE_HUGEPAGES_OFF;
     return initialise(eal, request->config, &arguments, error);

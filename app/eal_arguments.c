@@ -44,7 +44,7 @@ static bool choose_pages(struct eal_arguments *arguments, const struct eal_reque
 
     uint64_t wanted = plan_hugepage_bytes(request->plan);
     uint64_t free_bytes = request->free_hugepage_bytes;
-    arguments->heap_on_hugepages = free_bytes >= request->plan->heap_bytes;
+    arguments->heap_on_hugepages = request->port && free_bytes >= request->plan->heap_bytes;
     arguments->arena_on_hugepages = free_bytes >= wanted;
     if (arguments->arena_on_hugepages)
         return true;

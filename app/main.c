@@ -55,7 +55,7 @@ static int doctor(const struct config *config, const struct plan *plan)
         .core_count = config->cores.dataplane.count,
         .control_core = config->cores.control,
         .hugepages = hugepages[config->memory.hugepages],
-        .hugepage_bytes = plan->heap_bytes + plan->store_memory.arena_bytes,
+        .hugepage_bytes = plan_hugepage_bytes(plan),
     };
     return doctor_run(&params, stdout) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -15,7 +15,7 @@
 #define PROGRAM_BYTES (32 * MIB)
 
 /* The EAL's own tables, and the part of its last hugepages that nothing uses. */
-#define HEAP_SLACK_BYTES (8 * MIB)
+#define HEAP_SLACK_BYTES (4 * MIB)
 
 /* The EAL describes each page of its heap, which adds up when the pages are ordinary ones. */
 #define HEAP_BYTES_PER_DESCRIPTOR_BYTE 64
@@ -180,8 +180,9 @@ bool plan_make(struct plan *plan, const struct config *config, struct config_mes
 
 uint64_t plan_hugepage_bytes(const struct plan *plan)
 {
-    /* A state file has its pages from the file system that it lies on. */
-    return plan->heap_bytes + (plan->store.state_file ? 0 : plan->store_memory.arena_bytes);
+    /* The heap is worth hugepages only for its mbufs. A state file has its file system's pages. */
+    return (plan->port_memory.heap_bytes ? plan->heap_bytes : 0) +
+           (plan->store.state_file ? 0 : plan->store_memory.arena_bytes);
 }
 
 static void print_row(FILE *stream, const char *name, uint64_t bytes, const char *note)
@@ -208,9 +209,9 @@ void plan_print(const struct plan *plan, FILE *stream)
     print_row(stream, "program", plan->program_bytes, "code, stacks and DPDK's tables");
     snprintf(note, sizeof(note), "%" PRIu64 " bytes", plan->total_bytes);
     print_row(stream, "total", plan->total_bytes, note);
-    if (plan->store.hugepages != STORE_HUGEPAGES_OFF)
-        fprintf(stream, "hugepages: %" PRIu64 " of 2 MiB hold the slab pages, index and mbufs\n",
-                (plan->heap_bytes + store->arena_bytes + 2 * MIB - 1) / (2 * MIB));
+    if (plan->store.hugepages != STORE_HUGEPAGES_OFF && plan_hugepage_bytes(plan))
+        fprintf(stream, "free hugepages wanted: %" PRIu64 " of 2 MiB\n",
+                (plan_hugepage_bytes(plan) + 2 * MIB - 1) / (2 * MIB));
 }
 
 void plan_print_classes(const struct plan *plan, FILE *stream)

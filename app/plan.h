@@ -28,7 +28,7 @@ struct plan {
 
 bool plan_make(struct plan *plan, const struct config *config, struct config_message *error);
 
-/* How many free hugepages it takes to need no ordinary ones for items, index and mbufs. */
+/* How many free hugepages it takes to need no ordinary ones for items and mbufs. */
 uint64_t plan_hugepage_bytes(const struct plan *plan);
 
 /* The table that --check prints. */

@@ -124,20 +124,21 @@ static void workers_follow_the_control_thread(void **state)
 static void hugepages_are_used_as_far_as_they_suffice(void **state)
 {
     (void)state;
-    assert_true(make_plan(""));
-    assert_true(make_arguments(NULL, plan_hugepage_bytes(&plan)));
+    struct port_needs port = {0};
+    assert_true(make_plan(PORT));
+    assert_true(make_arguments(&port, plan_hugepage_bytes(&plan)));
     assert_true(arguments.arena_on_hugepages && has("--in-memory") && !arguments.warning.text[0]);
 
-    assert_true(make_arguments(NULL, plan_hugepage_bytes(&plan) - 4 * MIB));
+    assert_true(make_arguments(&port, plan_hugepage_bytes(&plan) - 4 * MIB));
     assert_true(!arguments.arena_on_hugepages && has("--in-memory"));
     assert_non_null(strstr(arguments.warning.text, "raise vm.nr_hugepages by 2 "));
 
-    assert_true(make_arguments(NULL, 0));
+    assert_true(make_arguments(&port, 0));
     assert_true(has("--no-huge") && has("--no-shconf") && !has("--in-memory"));
     assert_non_null(strstr(arguments.warning.text, "ordinary pages"));
 
-    assert_true(make_plan("--set memory.hugepages=off"));
-    assert_true(make_arguments(NULL, UINT64_MAX));
+    assert_true(make_plan(PORT "--set memory.hugepages=off"));
+    assert_true(make_arguments(&port, UINT64_MAX));
     assert_true(has("--no-huge") && !arguments.warning.text[0]);
 }
 
