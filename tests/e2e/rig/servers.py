@@ -17,8 +17,7 @@ BINARY = Path(os.environ.get("SLABWIRE", ROOT / "build/slabwire")).resolve()
 
 def planned_bytes(plan):
     """The total in what --check printed."""
-    total = re.search(r"^\s*total\s+([\d.]+) ([MG])iB", plan, re.MULTILINE | re.IGNORECASE)
-    return float(total[1]) * {"M": 1 << 20, "G": 1 << 30}[total[2]]
+    return int(re.search(r"^ *total .* (\d+) bytes", plan, re.MULTILINE)[1])
 
 
 def _merge(config, changes):
