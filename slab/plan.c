@@ -1,0 +1,142 @@
+#include "slab/plan.h"
+
+#include <inttypes.h>
+
+#include "slab/message.h"
+#include "slab/private.h"
+
+#define CHUNK_BYTES_MIN 40      /* list links, a header and a short key */
+#define MAX_CHUNK_BYTES_MIN 512 /* the longest key and the start of a chain */
+#define BYTES_MAX (UINT32_C(1) << 30)
+#define CORES_MAX 1024
+
+static uint32_t largest_chunk(const struct store_params *params)
+{
+    return RTE_MIN(params->max_chunk_bytes, params->page_bytes) / CHUNK_ALIGN_BYTES *
+           CHUNK_ALIGN_BYTES;
+}
+
+static bool check_sizes(const struct store_params *params, struct store_message *error)
+{
+    if (params->page_bytes < 1024 || params->page_bytes > BYTES_MAX)
+        return message_set(error, "slab.page_size",
+                           "a page of %u bytes is impossible. Choose from 1KiB to 1GiB.",
+                           params->page_bytes);
+    if (params->memory_bytes < params->page_bytes)
+        return message_set(error, "memory.size",
+                           "%" PRIu64 " bytes are less than one page of %u. Raise memory.size, or "
+                           "lower slab.page_size.",
+                           params->memory_bytes, params->page_bytes);
+    if (params->max_item_bytes < 1024 || params->max_item_bytes > BYTES_MAX)
+        return message_set(error, "slab.max_item",
+                           "a largest item of %u bytes is impossible. Choose from 1KiB to 1GiB.",
+                           params->max_item_bytes);
+    if (params->max_chunk_bytes < MAX_CHUNK_BYTES_MIN)
+        return message_set(error, "slab.max_chunk",
+                           "a largest chunk of %u bytes cannot hold a long key. Choose %d or more.",
+                           params->max_chunk_bytes, MAX_CHUNK_BYTES_MIN);
+    if (params->core_count == 0 || params->core_count > CORES_MAX)
+        return message_set(error, "cores.dataplane", "%u cores cannot serve. Choose 1 to %d.",
+                           params->core_count, CORES_MAX);
+    return true;
+}
+
+static void add_class(const struct store_params *params, struct store_plan *plan, uint32_t bytes)
+{
+    unsigned id = ++plan->class_count;
+    plan->classes[id].chunk_bytes = bytes;
+    plan->classes[id].chunks_per_page = plan_page_bytes(params) / bytes;
+}
+
+static bool add_listed_classes(const struct store_params *params, struct store_plan *plan,
+                               struct store_message *error)
+{
+    const uint32_t largest = largest_chunk(params);
+    for (unsigned i = 0; i < params->chunk_size_count; i++) {
+        uint32_t bytes = params->chunk_sizes[i];
+        if (bytes < CHUNK_BYTES_MIN || bytes > largest || bytes % CHUNK_ALIGN_BYTES)
+            return message_set(error, "slab.chunk_sizes",
+                               "a chunk of %u bytes is impossible. Choose multiples of 8, from %d "
+                               "to slab.max_chunk (%u).",
+                               bytes, CHUNK_BYTES_MIN, largest);
+        if (i > 0 && bytes <= params->chunk_sizes[i - 1])
+            return message_set(error, "slab.chunk_sizes",
+                               "%u follows %u. List each size once, smallest first.", bytes,
+                               params->chunk_sizes[i - 1]);
+        if (bytes == largest)
+            continue;
+        if (plan->class_count == STORE_CLASSES_MAX - 1)
+            return message_set(error, "slab.chunk_sizes",
+                               "there are too many sizes. List at most %d below slab.max_chunk.",
+                               STORE_CLASSES_MAX - 1);
+        add_class(params, plan, bytes);
+    }
+    return true;
+}
+
+static bool add_grown_classes(const struct store_params *params, struct store_plan *plan,
+                              struct store_message *error)
+{
+    const uint32_t largest = largest_chunk(params);
+    const double factor = params->growth_factor;
+    if (!(factor > 1.0))
+        return message_set(error, "slab.growth_factor",
+                           "classes cannot grow by a factor of %g. Choose more than 1.", factor);
+    if (params->min_chunk_bytes < CHUNK_BYTES_MIN || params->min_chunk_bytes > largest)
+        return message_set(error, "slab.min_chunk",
+                           "a smallest chunk of %u bytes is impossible. Choose from %d to "
+                           "slab.max_chunk (%u).",
+                           params->min_chunk_bytes, CHUNK_BYTES_MIN, largest);
+
+    uint32_t bytes = params->min_chunk_bytes;
+    while (bytes <= largest / factor && plan->class_count < STORE_CLASSES_MAX - 1) {
+        bytes = RTE_ALIGN_CEIL(bytes, CHUNK_ALIGN_BYTES);
+        if (bytes >= largest)
+            break;
+        add_class(params, plan, bytes);
+        /* A factor close to 1 would otherwise make the same class again. */
+        double grown = bytes * factor;
+        bytes = grown >= largest ? largest : RTE_MAX((uint32_t)grown, bytes + 1);
+    }
+    return true;
+}
+
+unsigned plan_slot_bits(const struct store_plan *plan)
+{
+    return rte_log2_u32(plan->classes[1].chunks_per_page);
+}
+
+uint64_t plan_page_bound(const struct store_params *params, const struct store_plan *plan)
+{
+    uint64_t pages = RTE_MIN(INDEX_KEYS_MAX / plan->classes[1].chunks_per_page, UINT32_MAX / 2);
+    if (params->eviction == STORE_EVICTION_LRU)
+        pages = RTE_MIN(pages, (uint64_t)UINT32_MAX >> plan_slot_bits(plan));
+    return pages;
+}
+
+bool store_plan(const struct store_params *params, struct store_plan *plan,
+                struct store_message *error)
+{
+    *plan = (struct store_plan){0};
+    if (!check_sizes(params, error) ||
+        !(params->chunk_size_count ? add_listed_classes : add_grown_classes)(params, plan, error))
+        return false;
+    add_class(params, plan, largest_chunk(params));
+
+    const uint64_t pages = plan_page_count(params);
+    if (pages > plan_page_bound(params, plan))
+        return message_set(error, "memory.size",
+                           "with these chunks the store can address %" PRIu64 " MiB. Lower "
+                           "memory.size, or raise the smallest chunk.",
+                           plan_page_bound(params, plan) * plan_page_bytes(params) >> 20);
+
+    const uint64_t items_max = pages * plan->classes[1].chunks_per_page;
+    plan->arena_bytes = pages * plan_page_bytes(params);
+    plan->index_bytes = index_peak_bytes(items_max, params->core_count);
+    /* DPDK's own records of the index tables; the tables lie in mappings of the store's. */
+    plan->heap_bytes = UINT64_C(64) << 10;
+    plan->overhead_bytes = sizeof(struct store) + params->core_count * sizeof(struct store_core) +
+                           arena_table_bytes(pages) + segmented_bytes(plan, pages) +
+                           plan->heap_bytes;
+    return true;
+}

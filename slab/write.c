@@ -1,0 +1,236 @@
+/* Commit, touch and delete. */
+#include "slab/write.h"
+
+/* One slice for every so many inserts ends a migration long before the new tables fill. */
+#define INSERTS_PER_MIGRATION_SLICE 4
+
+struct held_key write_hold(struct store_core *core, const struct store_key *key)
+{
+    stash_make_room(core);
+    struct item *item = link_lock(core, key->digest);
+    struct held_key held = {.key = key, .floor = acquire_load(&core->store->cas_floor)};
+    if (!item)
+        return held;
+    held.state = item_state(item);
+    if (unlikely(item_cas(item) <= held.floor || state_deadline(held.state) <= core->now_ms))
+        evict_dead(core, item);
+    else if (unlikely(!item_has_key(item, key)))
+        evict_for_index(core, item); /* two keys with one digest */
+    else
+        held.item = item;
+    return held;
+}
+
+void write_release(struct store_core *core, const struct held_key *held)
+{
+    if (held->item)
+        item_unlock(core, held->item);
+}
+
+void write_stamp(struct store_core *core, const struct held_key *held, struct item *item)
+{
+    uint64_t cas = cas_next(core, held->item ? item_cas(held->item) : held->floor);
+    relaxed_store(&item->cas, cas);
+    relaxed_store(&core->last_cas, cas);
+}
+
+static void count_stored(struct store_core *core, const struct item *item)
+{
+    relaxed_add(&core->tally.classes[store_item_class(core, item)].counters.total_items, 1);
+}
+
+void write_replace(struct store_core *core, const struct held_key *held, struct item *draft,
+                   uint64_t state)
+{
+    /* The key has earned its place and its uses, whatever its value. */
+    uint32_t uses = relaxed_load(&held->item->use) & USE_COUNT;
+    relaxed_store(&draft->use, relaxed_load(&draft->use) | uses | core->now_use);
+    write_stamp(core, held, draft);
+    count_stored(core, draft);
+    link_replace(core, held->key->digest, held->item, draft, state | (held->state & STATE_MAIN));
+}
+
+static enum index_result insert(struct store_core *core, const struct held_key *held,
+                                struct item *draft, uint64_t state)
+{
+    struct store *store = core->store;
+    if (ghost_take(&store->ghosts, held->key->digest)) {
+        relaxed_add(&core->tally.classes[store_item_class(core, draft)].counters.ghost_hits, 1);
+        if (store->params.eviction == STORE_EVICTION_SEGMENTED_LRU)
+            state |= STATE_MAIN;
+    }
+    const uint64_t last_cas = core->last_cas;
+    relaxed_store(&draft->use, item_key_length(draft) | core->now_use);
+    write_stamp(core, held, draft);
+    enum index_result result = link_insert(core, held->key->digest, draft, state);
+    if (result == INDEX_ADDED)
+        count_stored(core, draft);
+    else
+        relaxed_store(&core->last_cas, last_cas);
+    return result;
+}
+
+/* Whether the write may go ahead. It may change the new item's state. */
+static enum store_result admit(struct store_core *core, const struct held_key *held,
+                               const struct store_write *write, uint64_t *state)
+{
+    if (write->mode == STORE_ADD) {
+        if (held->item)
+            item_note_use(core, held->item, 0);
+        return held->item ? STORE_NOT_STORED : STORE_OK;
+    }
+    if (!write->check_cas)
+        return held->item || write->mode == STORE_SET ? STORE_OK : STORE_NOT_STORED;
+    if (!held->item)
+        return STORE_NOT_FOUND;
+    if (write->cas == item_cas(held->item))
+        return STORE_OK;
+    if (!write->stale_if_older || write->cas > item_cas(held->item))
+        return STORE_EXISTS;
+    *state = STATE_STALE | (held->state & (STATE_DEADLINE | STATE_WIN));
+    return STORE_OK;
+}
+
+/* The draft is still the caller's unless the result is STORE_OK. */
+static enum store_result put(struct store_core *core, const struct store_key *key,
+                             struct item *draft, const struct store_write *write)
+{
+    for (;;) {
+        uint64_t state = deadline_from_steady(core->store, write->deadline_ms) |
+                         (write->win_taken ? STATE_WIN : 0);
+        struct held_key held = write_hold(core, key);
+        enum store_result result = admit(core, &held, write, &state);
+        if (result != STORE_OK) {
+            write_release(core, &held);
+            return result;
+        }
+        if (held.item) {
+            write_replace(core, &held, draft, state);
+            return STORE_OK;
+        }
+
+        enum index_result added = insert(core, &held, draft, state);
+        if (added == INDEX_ADDED)
+            return STORE_OK;
+        if (added == INDEX_FULL && !evict_rival(core, key->digest)) {
+            relaxed_add(&core->tally.classes[store_item_class(core, draft)].counters.outofmemory,
+                        1);
+            return STORE_NO_MEMORY;
+        }
+    }
+}
+
+static bool fits_joined(const struct item *joined, const struct item *old, const struct item *more)
+{
+    return joined && item_client_flags(joined) == item_client_flags(old) &&
+           item_value_length(joined) == item_value_length(old) + item_value_length(more);
+}
+
+/* Nothing may be allocated under an item's lock, so this looks, allocates, and looks again. */
+static enum store_result join(struct store_core *core, const struct store_key *key,
+                              const struct item *more, const struct store_write *write,
+                              struct item **joined)
+{
+    for (;;) {
+        struct held_key held = write_hold(core, key);
+        const struct item *old = held.item;
+        if (!old)
+            return STORE_NOT_STORED;
+        if (write->check_cas && write->cas != item_cas(old)) {
+            write_release(core, &held);
+            return STORE_EXISTS;
+        }
+        if (fits_joined(*joined, old, more)) {
+            struct value_cursor cursor = store_value_open(core, *joined);
+            value_copy(core, &cursor, write->mode == STORE_APPEND ? old : more);
+            value_copy(core, &cursor, write->mode == STORE_APPEND ? more : old);
+            write_replace(core, &held, *joined, state_deadline(held.state));
+            return STORE_OK;
+        }
+
+        const uint32_t flags = item_client_flags(old);
+        const uint32_t length = item_value_length(old) + item_value_length(more);
+        if (*joined)
+            store_discard(core, *joined);
+        /* Pinned, so that the allocation does not evict the very item. */
+        const bool pinned = store_pin(core, old);
+        write_release(core, &held);
+        enum store_result result = store_allocate(core, key, flags, length, joined);
+        if (pinned)
+            store_unpin(core, old);
+        if (result != STORE_OK)
+            return STORE_NOT_STORED;
+    }
+}
+
+enum store_result store_commit(struct store_core *core, const struct store_key *key,
+                               struct item *draft, const struct store_write *write,
+                               const struct item **stored)
+{
+    struct store_key own_key;
+    if (!key) {
+        store_key_init(core, &own_key, item_key(draft), item_key_length(draft));
+        key = &own_key;
+    }
+    if (unlikely(index_is_moving(&core->store->index)) &&
+        ++core->inserts % INSERTS_PER_MIGRATION_SLICE == 0 && stash_has_room(core))
+        index_migrate(core);
+
+    enum store_result result;
+    struct item *item = draft;
+    if (write->mode == STORE_APPEND || write->mode == STORE_PREPEND) {
+        item = NULL;
+        result = join(core, key, draft, write, &item);
+        store_discard(core, draft);
+    } else {
+        result = put(core, key, draft, write);
+    }
+    if (result != STORE_OK && item)
+        store_discard(core, item);
+    if (stored)
+        *stored = result == STORE_OK ? item : NULL;
+    return result;
+}
+
+const struct item *store_touch(struct store_core *core, const struct store_key *key,
+                               uint64_t deadline_ms)
+{
+    struct held_key held = write_hold(core, key);
+    if (!held.item)
+        return NULL;
+    const uint64_t deadline = deadline_from_steady(core->store, deadline_ms);
+    item_change_state(core, held.item, STATE_KIND | STATE_DEADLINE, KIND_LINKED | deadline);
+    expiry_note(core->store, held.item, deadline);
+    store_mark_used(core, held.item);
+    return held.item;
+}
+
+static void mark_stale(struct store_core *core, const struct held_key *held,
+                       const struct store_delete *request)
+{
+    const uint64_t deadline = request->set_deadline
+                                  ? deadline_from_steady(core->store, request->deadline_ms)
+                                  : state_deadline(held->state);
+    write_stamp(core, held, held->item);
+    item_change_state(core, held->item, STATE_KIND | STATE_DEADLINE | STATE_WIN,
+                      KIND_LINKED | STATE_STALE | deadline);
+    expiry_note(core->store, held->item, deadline);
+}
+
+enum store_result store_delete(struct store_core *core, const struct store_key *key,
+                               struct store_delete *request)
+{
+    struct held_key held = write_hold(core, key);
+    if (!held.item)
+        return STORE_NOT_FOUND;
+    request->class_id = store_item_class(core, held.item);
+    if (request->check_cas && request->cas != item_cas(held.item)) {
+        write_release(core, &held);
+        return STORE_EXISTS;
+    }
+    if (request->mark_stale)
+        mark_stale(core, &held, request);
+    else
+        link_remove(core, key->digest, held.item);
+    return STORE_OK;
+}
