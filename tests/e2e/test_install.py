@@ -113,8 +113,9 @@ def own_cgroups(lab):
 def test_the_service_serves_unprivileged_and_is_restarted_when_stuck(installed, lab, link):
     appliance = configure(installed, link)
     join = "".join(f"echo $$ >{group}/cgroup.procs; " for group in own_cgroups(lab))
+    # nsenter brings back the control groups, which `ip netns exec` hides.
     appliance.process = container = lab.client.start(
-        "sh", "-ec", join + 'exec "$@"', "sh", "nsenter", "--mount=/proc/%d/ns/mnt" % os.getpid(),
+        "nsenter", f"--mount=/proc/{os.getpid()}/ns/mnt", "sh", "-ec", join + 'exec "$@"', "sh",
         "systemd-nspawn", "--boot", "--register=no", "--keep-unit", "--console=pipe",
         "--link-journal=no", "--rlimit=RLIMIT_MEMLOCK=infinity", f"--directory={installed}",
         f"--network-namespace-path={link.server.path}", name="container")
