@@ -8,7 +8,7 @@ app_sources = files(
     'capture/service.c',
     'host/connection.c', 'host/datagram.c', 'host/host.c', 'host/listener.c', 'host/listing.c',
     'host/relay.c', 'host/socket.c')
-app_uses = [config, get_variable('dataplane', disabler()), http, dpdk, libevent, libsodium, libsystemd]
+app_uses = [config, dataplane, http, dpdk, libevent, libsodium, libsystemd]
 
 app = declare_dependency(
     link_with: static_library('app', app_sources, include_directories: root,

@@ -7,3 +7,20 @@ subdir('port')
 subdir('net')
 subdir('tcp')
 subdir('proto')
+
+dataplane_sources = files(
+    'capture.c',
+    'datagram.c',
+    'dataplane.c',
+    'poller.c',
+    'report.c',
+    'report_connections.c',
+    'stream.c',
+    'worker.c',
+)
+dataplane_uses = [base, port, net, tcp, proto, dpdk]
+dataplane = declare_dependency(
+    link_with: static_library('dataplane', dataplane_sources, include_directories: root,
+                              dependencies: dataplane_uses),
+    include_directories: root,
+    dependencies: dataplane_uses)

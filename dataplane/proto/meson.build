@@ -30,7 +30,7 @@ proto_sources = files(
     'stats_sections.c',
     'stats_table.c',
 )
-proto_uses = [base, get_variable('slab', []), libsodium, libxxhash, libm]
+proto_uses = [base, slab, libsodium, libxxhash, libm]
 
 proto = declare_dependency(
     link_with: static_library('proto', proto_sources, include_directories: root,
