@@ -118,6 +118,9 @@ void store_discard(struct store_core *core, struct item *draft);
 /* Gives the item a new deadline and marks it used. Returns it even if that deadline has passed. */
 const struct item *store_touch(struct store_core *core, const struct store_key *key,
                                uint64_t deadline_ms);
+/* The same, without marking it used. */
+const struct item *store_set_deadline(struct store_core *core, const struct store_key *key,
+                                      uint64_t deadline_ms);
 
 struct store_delete {
     bool check_cas;

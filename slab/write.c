@@ -192,8 +192,8 @@ enum store_result store_commit(struct store_core *core, const struct store_key *
     return result;
 }
 
-const struct item *store_touch(struct store_core *core, const struct store_key *key,
-                               uint64_t deadline_ms)
+const struct item *store_set_deadline(struct store_core *core, const struct store_key *key,
+                                      uint64_t deadline_ms)
 {
     struct held_key held = write_hold(core, key);
     if (!held.item)
@@ -201,8 +201,16 @@ const struct item *store_touch(struct store_core *core, const struct store_key *
     const uint64_t deadline = deadline_from_steady(core->store, deadline_ms);
     item_change_state(core, held.item, STATE_KIND | STATE_DEADLINE, KIND_LINKED | deadline);
     expiry_note(core->store, held.item, deadline);
-    store_mark_used(core, held.item);
     return held.item;
+}
+
+const struct item *store_touch(struct store_core *core, const struct store_key *key,
+                               uint64_t deadline_ms)
+{
+    const struct item *item = store_set_deadline(core, key, deadline_ms);
+    if (item)
+        store_mark_used(core, item);
+    return item;
 }
 
 static void mark_stale(struct store_core *core, const struct held_key *held,

@@ -17,7 +17,7 @@
 #define ENGINE_STAGING_BYTES 1024
 
 /* A job's share of a call. A command costs one, and so does each KiB that a store copies. */
-#define TASK_CREDIT 256
+#define TASK_CREDIT PROTO_REQUESTS_PER_TURN
 #define TASK_CREDIT_BYTES 1024
 
 /* One job, for the length of one call. */

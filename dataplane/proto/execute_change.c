@@ -53,7 +53,7 @@ static enum store_result delta_apply(struct proto_engine *engine, const struct c
             meta_deadlines(engine->now, command, facts.deadline_ms, false);
         reply->seconds_left = expiry_seconds_left(engine->now, deadlines.shown_ms);
         if (command->options & OPTION_TOUCH)
-            store_touch(engine->core, command->key, deadlines.final_ms);
+            store_set_deadline(engine->core, command->key, deadlines.final_ms);
     }
     return STORE_OK;
 }

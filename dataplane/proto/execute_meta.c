@@ -55,7 +55,7 @@ static const struct item *item_find(struct proto_engine *engine, const struct co
     struct meta_deadlines deadlines =
         meta_deadlines(engine->now, command, facts.deadline_ms, false);
     if ((command->options & OPTION_TOUCH) &&
-        !(item = store_touch(engine->core, command->key, deadlines.final_ms)))
+        !(item = store_set_deadline(engine->core, command->key, deadlines.final_ms)))
         return NULL;
 
     bool contested = facts.stale || deadlines.recache;

@@ -38,6 +38,9 @@ void line_parse_stats(struct line *line)
         line->command->operation = OP_STATS_RESET;
     } else if (SPAN_IS(section, "cachedump")) {
         parse_cachedump(line);
+    } else if (SPAN_IS(section, "sizes_enable") || SPAN_IS(section, "sizes_disable")) {
+        /* The histogram is always kept. memcached sends no END after this line. */
+        line_reply(line, "STAT sizes_status enabled");
     } else if (SPAN_IS(section, "detail")) {
         line_reply(line, ERROR_LEFT_OUT("stats detail"));
     } else {
