@@ -3,6 +3,9 @@ fuzz_targets = {}
 fuzz_targets += {'tcp': [tcp, test_link]}
 fuzz_targets += {'config': [config]}
 fuzz_targets += {'frames': [net, test_eal, test_frames]}
+fuzz_targets += {'text': [test_proto_fixture]}
+fuzz_targets += {'meta': [test_proto_fixture]}
+fuzz_targets += {'binary': [test_proto_fixture]}
 
 foreach name, dependencies : fuzz_targets
     if get_option('fuzz')

@@ -1,0 +1,18 @@
+/* Any bytes, to a server that finds the protocol by the first of them. */
+#include "tests/fuzz/conversation.h"
+
+int LLVMFuzzerInitialize(int *argc, char ***argv)
+{
+    (void)argc;
+    (void)argv;
+    conversation_initialize(PROTO_DIALECT_AUTO);
+    return 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size >= CHOICE_BYTES)
+        conversation_check(
+            data, (struct span){(const char *)data + CHOICE_BYTES, (uint32_t)size - CHOICE_BYTES});
+    return 0;
+}
