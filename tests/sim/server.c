@@ -1,0 +1,114 @@
+#include "tests/sim/server.h"
+
+#include "dataplane/proto/stats.h"
+#include "slab/stats.h"
+
+#define WALL_START_MS UINT64_C(1800000000000)
+#define UPKEEP_ROUNDS_MAX 1000
+
+static struct worker_time worker_time(const struct world *world)
+{
+    return (struct worker_time){world->now_us, WALL_START_MS + world->now_us / 1000};
+}
+
+static struct store_time store_time(const struct world *world)
+{
+    return (struct store_time){world->now_us / 1000, worker_time(world).wall_ms};
+}
+
+static struct tcp_params choose_tcp_params(struct random *random)
+{
+    struct tcp_params params = {
+        .port = LINK_SERVER_PORT,
+        .connections_max = WORLD_PEERS_MAX,
+        .keepalive_seconds = 30,
+    };
+    params.half_open_max = random_percent(random, 20) ? random_between(random, 0, 1) : 32;
+    params.send_buffer_bytes =
+        random_percent(random, 50) ? random_scaled(random, 4096, 65536) : 1 << 20;
+    params.receive_buffer_bytes =
+        random_percent(random, 50) ? random_scaled(random, 1024, 65536) : 256 << 10;
+    params.mbufs_max = random_percent(random, 30) ? random_scaled(random, 4, 64) : 800;
+    for (unsigned i = 0; i < sizeof(params.secret); i++)
+        params.secret[i] = (uint8_t)random_next(random);
+    return params;
+}
+
+/* Large enough never to evict, so that the scripts know every reply. */
+static struct store *create_store(struct world *world)
+{
+    struct store_message error;
+    struct store_params params = {
+        .memory_bytes = 64 << 20,
+        .page_bytes = 64 << 10,
+        .growth_factor = 2,
+        .min_chunk_bytes = 96,
+        .max_item_bytes = 2 << 20,
+        .hugepages = STORE_HUGEPAGES_OFF,
+        .numa_node = -1,
+        .core_count = 1,
+    };
+    params.max_chunk_bytes = 2048U << random_between(&world->random, 0, 4);
+    params.secret[0] = random_next(&world->random);
+    struct store *store = store_create(&params, store_time(world), &error);
+    if (!store)
+        world_fail(world, __FILE__, __LINE__, error.text);
+    return store;
+}
+
+void server_start(struct server *server, struct world *world)
+{
+    *server = (struct server){.tcp_params = choose_tcp_params(&world->random)};
+    server->store = create_store(world);
+    server->stats = stats_create();
+    server->protocol = proto_server_create(
+        &(struct proto_params){
+            .engine_count = 1, .sessions_max = 64, .cas_enabled = true, .stats = server->stats},
+        server->store);
+    WORLD_CHECK(world, server->stats && server->protocol);
+    server->worker = worker_create(&(struct worker_params){
+        .net = world->link.net,
+        .device = &world->link.device,
+        .tcp = server->tcp_params,
+        .service.stall_seconds = 3600,
+        .engine = proto_engine(server->protocol, 0),
+        .store = store_core(server->store, 0),
+    });
+    WORLD_CHECK(world, server->worker != NULL);
+    server->counters = tcp_counters(worker_tcp(server->worker));
+    server->gauges = tcp_gauges(worker_tcp(server->worker));
+}
+
+void server_turn(struct server *server, const struct world *world, struct rte_mbuf **frames,
+                 unsigned count)
+{
+    worker_turn(server->worker, frames, count, worker_time(world));
+    WORLD_CHECK(world, server->gauges->mbufs_held <= server->tcp_params.mbufs_max);
+}
+
+static uint64_t used_chunks(const struct store *store)
+{
+    uint64_t count = 0;
+
+    for (unsigned class_id = 1; class_id <= store_class_count(store); class_id++) {
+        struct store_class_stats stats;
+        store_read_class(store, class_id, &stats);
+        count += stats.used_chunks;
+    }
+    return count;
+}
+
+void server_stop(struct server *server, struct world *world)
+{
+    struct store_message error;
+
+    for (unsigned round = 0; round < UPKEEP_ROUNDS_MAX && used_chunks(server->store); round++) {
+        world->now_us += 1000;
+        worker_upkeep(server->worker, worker_time(world));
+    }
+    WORLD_CHECK(world, used_chunks(server->store) == 0);
+    worker_destroy(server->worker);
+    proto_server_destroy(server->protocol);
+    stats_destroy(server->stats);
+    WORLD_CHECK(world, store_destroy(server->store, store_time(world), &error));
+}
