@@ -11,6 +11,7 @@
 
 #define SIZES_PER_SLICE 256
 #define SIZES_STEP_BYTES 8
+#define CHAIN_LINK_BYTES 32 /* the most that each further chunk of a chain adds */
 
 enum phase {
     PHASE_IDLE,
@@ -90,10 +91,12 @@ static bool read_sizes(struct advisor *advisor, const struct store *store)
         advisor->read_to_bytes = size.bytes;
         advisor->items += size.count;
         /* A chain is full chunks of the largest class, and a tail in whichever class fits. */
-        uint32_t full_chunks = (size.bytes - 1) / largest;
+        uint32_t room = largest - CHAIN_LINK_BYTES;
+        uint32_t full_chunks =
+            size.bytes > largest ? (size.bytes - CHAIN_LINK_BYTES - 1) / room : 0;
         if (full_chunks > 0)
             add_chunks(advisor, largest, full_chunks * size.count);
-        add_chunks(advisor, size.bytes - full_chunks * largest, size.count);
+        add_chunks(advisor, size.bytes - full_chunks * room, size.count);
     }
     return true;
 }

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #define CHUNK_ALIGNMENT 8
-#define CHUNK_BYTES_MIN 48
+#define CHUNK_BYTES_MIN 40
 
 static uint32_t align_up(uint32_t bytes)
 {
