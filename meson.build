@@ -35,5 +35,6 @@ subdir('dataplane')
 subdir('app')
 executable('slabwire', 'app/main.c', dependencies: app, install: true,
            c_args: '-DSLABWIRE_VERSION="@0@"'.format(meson.project_version()))
+executable('slabwire-capture', capture_tool_sources, include_directories: root, install: true)
 subdir('deploy')
 subdir('tests')

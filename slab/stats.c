@@ -91,7 +91,7 @@ bool store_next_size(const struct store *store, uint32_t step_bytes, uint32_t ab
         uint32_t step = bytes < STORE_SIZES_FINE_BYTES ? step_bytes
                         : bytes < SIZES_MIDDLE_BYTES   ? SIZES_MIDDLE_STEP
                                                        : SIZES_COARSE_STEP;
-        bytes = (bytes / step + 1) * step;
+        bytes = (bytes | (step - 1)) + 1; /* each step is a power of two */
         size->bytes = bytes;
         size->count = bytes <= STORE_SIZES_FINE_BYTES
                           ? fine_count(store, bytes - step, bytes)

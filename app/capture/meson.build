@@ -1,3 +1,2 @@
-executable('slabwire-capture', files('connect.c', 'main.c', 'pcapng.c'),
-           include_directories: root, install: true)
+capture_tool_sources = files('connect.c', 'main.c', 'pcapng.c')
 install_man('slabwire-capture.8')

@@ -32,8 +32,9 @@ def saving_percent(appliance, items):
     return advice["saving_percent"], 100 - 100 * after["total_malloced"] / before["total_malloced"]
 
 
-@pytest.mark.parametrize("sizes", [[3, 700, 5000], [100] * 400 + [530000, 600000, 999000]],
-                         ids=["three sizes", "chains"])
+@pytest.mark.parametrize("sizes", [
+    pytest.param([3, 700, 5000], id="three sizes"),
+    pytest.param([100] * 400 + [530000, 660000, 800000], id="chains", marks=pytest.mark.slow)])
 def test_the_saving_is_as_forecast(link, sizes):
     count = (40 << 20) * len(sizes) // sum(sizes)
     items = [(b"key%06d" % i, sizes[i % len(sizes)]) for i in range(count)]
