@@ -17,7 +17,7 @@ static void message_add(struct config_message *message, const char *format, va_l
             *letter = '?';
 }
 
-bool message_set(struct config_message *message, const char *format, ...)
+bool config_fail(struct config_message *message, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -49,13 +49,13 @@ bool config_blame(const struct config *config, const char *key, struct config_me
     const struct option_spec *option = key ? option_find(key) : NULL;
     const struct config_origin *origin = option ? &config->origins[option - options] : NULL;
     if (origin && origin->flag[0])
-        message_set(message, "%s (%s): ", origin->flag, key);
+        config_fail(message, "%s (%s): ", origin->flag, key);
     else if (origin && origin->line)
-        message_set(message, "%s:%u: %s: ", config->file, origin->line, key);
+        config_fail(message, "%s:%u: %s: ", config->file, origin->line, key);
     else if (origin && config->file[0])
-        message_set(message, "%s: %s (not set): ", config->file, key);
+        config_fail(message, "%s: %s (not set): ", config->file, key);
     else
-        message_set(message, "%s%s", key ? key : "", key ? ": " : "");
+        config_fail(message, "%s%s", key ? key : "", key ? ": " : "");
 
     va_list arguments;
     va_start(arguments, format);
@@ -81,7 +81,7 @@ static bool read_file(struct config *config, struct config_message *error)
     size_t length = bytes ? fread(bytes, 1, CONFIG_FILE_MAX_BYTES + 1, stream) : 0;
     bool read = bytes && !ferror(stream)
                     ? config_read_yaml(config, bytes, length, error)
-                    : message_set(error, "%s: cannot be read: %s; check the path given to --config",
+                    : config_fail(error, "%s: cannot be read: %s; check the path given to --config",
                                   config->file, strerror(errno));
     free(bytes);
     if (stream)
@@ -103,7 +103,7 @@ bool config_load(struct config *config, int argument_count, char **arguments,
         !flags_apply(&use, FLAG_STAGE_LAST, argument_count, arguments))
         return false;
     if (use.wants_sasl && !config->protocol.login_file[0])
-        return message_set(error, "-S (--enable-sasl) is refused without logins: the system's SASL "
+        return config_fail(error, "-S (--enable-sasl) is refused without logins: the system's SASL "
                                   "database is not read; give user:password lines with -Y FILE");
     return config_settle(config, machine, use.thread_count, error);
 }

@@ -26,7 +26,7 @@ struct document {
 
 static bool refuse(struct document *document, unsigned line, const char *fault)
 {
-    return message_set(document->error, "%s:%u: %s", document->file, line, fault);
+    return config_fail(document->error, "%s:%u: %s", document->file, line, fault);
 }
 
 static bool is_null(const struct node *node)
@@ -145,7 +145,7 @@ static bool refuse_syntax(struct document *document, const yaml_parser_t *parser
     if (parser->context)
         snprintf(context, sizeof(context), " (%s from line %zu)", parser->context,
                  parser->context_mark.line + 1);
-    return message_set(document->error,
+    return config_fail(document->error,
                        "%s:%zu: is not valid YAML: %s%s; check the indentation, colons, quotes "
                        "and brackets",
                        document->file, parser->problem_mark.line + 1,
@@ -186,7 +186,7 @@ struct document *document_parse(const char *file, const char *text, struct confi
     yaml_parser_t parser;
     if (!document || !yaml_parser_initialize(&parser)) {
         free(document);
-        message_set(error, "%s: there is no memory to read it", file);
+        config_fail(error, "%s: there is no memory to read it", file);
         return NULL;
     }
     document->file = file;

@@ -106,7 +106,7 @@ static bool decode(struct decoder decoder, char *out, const char *file,
             code = '\n';
             line++;
         } else if (code < ' ' && code != '\t') {
-            return message_set(error, "%s:%u: holds the control character 0x%02x; save it as text",
+            return config_fail(error, "%s:%u: holds the control character 0x%02x; save it as text",
                                file, line, code);
         }
         out = put_utf8(out, code);
@@ -121,7 +121,7 @@ static bool clear_tabs(char *text, const char *file, struct config_message *erro
     for (unsigned line = 1; *text; line++) {
         size_t indent = strspn(text, " \t");
         if (memchr(text, '\t', indent) && !strchr("#\n", text[indent]))
-            return message_set(error, "%s:%u: the line is indented with a tab; use spaces", file,
+            return config_fail(error, "%s:%u: the line is indented with a tab; use spaces", file,
                                line);
         memset(text, ' ', indent);
         text = strchrnul(text, '\n');
@@ -134,12 +134,12 @@ char *encoding_clean(const char *file, const unsigned char *bytes, size_t length
                      struct config_message *error)
 {
     if (length > CONFIG_FILE_MAX_BYTES) {
-        message_set(error, "%s: is larger than 1 MiB; check that it is the configuration", file);
+        config_fail(error, "%s: is larger than 1 MiB; check that it is the configuration", file);
         return NULL;
     }
     char *text = malloc(3 * length + 1); /* a bad byte becomes three */
     if (!text) {
-        message_set(error, "%s: there is no memory to read it", file);
+        config_fail(error, "%s: there is no memory to read it", file);
         return NULL;
     }
     if (decode(decoder_open(bytes, length), text, file, error) && clear_tabs(text, file, error))

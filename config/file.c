@@ -20,14 +20,14 @@ static bool read_mapping(struct reader *reader, const char *section, const struc
 static bool refuse(struct reader *reader, const struct node *node, const char *key,
                    const char *fault)
 {
-    return message_set(reader->error, "%s:%u: %s%s%s", reader->config->file, node->line, key,
+    return config_fail(reader->error, "%s:%u: %s%s%s", reader->config->file, node->line, key,
                        *key ? ": " : "", fault);
 }
 
 static bool refuse_duplicate(struct reader *reader, const struct node *name, const char *key,
                              unsigned first_line)
 {
-    return message_set(reader->error, "%s:%u: %s: duplicate key, first on line %u; keep only one",
+    return config_fail(reader->error, "%s:%u: %s: duplicate key, first on line %u; keep only one",
                        reader->config->file, name->line, key, first_line);
 }
 
@@ -63,7 +63,7 @@ static bool refuse_unknown(struct reader *reader, const struct node *name, const
             length = strcspn(section, ".");
         }
     }
-    return message_set(reader->error, "%s:%u: unknown key \"%s\"; did you mean \"%.*s\"?",
+    return config_fail(reader->error, "%s:%u: unknown key \"%s\"; did you mean \"%.*s\"?",
                        reader->config->file, name->line, key, (int)length, nearest);
 }
 
@@ -121,7 +121,7 @@ static bool read_entry(struct reader *reader, const char *section, const struct 
         return read_mapping(reader, key, value, merged);
     if (value->kind == NODE_SCALAR && !*value->text)
         return true;
-    return message_set(reader->error,
+    return config_fail(reader->error,
                        "%s:%u: %s: is a section; put its keys on indented lines, as in \"%s: ...\"",
                        reader->config->file, name->line, key, strchr(example->key, '.') + 1);
 }

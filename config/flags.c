@@ -14,7 +14,7 @@ bool flag_assign(struct flag_use *use, const char *key, const char *text)
 
 static bool refuse_value(struct flag_use *use, const char *fault)
 {
-    return message_set(use->error, "%s: \"%.120s\" %s", use->origin.flag, use->value, fault);
+    return config_fail(use->error, "%s: \"%.120s\" %s", use->origin.flag, use->value, fault);
 }
 
 static bool set(struct flag_use *use)
@@ -32,7 +32,7 @@ static bool set_any(struct flag_use *use)
     if (!value)
         return refuse_value(use, "is not KEY=VALUE; write it as in memory.size=2GiB");
     if (!option_find(key))
-        return message_set(use->error, "--set: unknown key \"%.120s\"; did you mean \"%s\"?", key,
+        return config_fail(use->error, "--set: unknown key \"%.120s\"; did you mean \"%s\"?", key,
                            option_nearest(key)->key);
     return flag_assign(use, key, value);
 }
@@ -109,7 +109,7 @@ static bool ignore(struct flag_use *use)
 
 static bool refuse(struct flag_use *use)
 {
-    return message_set(use->error, "-%c (--%s) is %s", use->flag->letter, use->flag->name,
+    return config_fail(use->error, "-%c (--%s) is %s", use->flag->letter, use->flag->name,
                        use->flag->help);
 }
 

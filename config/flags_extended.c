@@ -81,7 +81,7 @@ static bool apply_option(struct flag_use *use, const char *name, const char *val
         return set_chunk_sizes(use, value);
     for (unsigned i = 0; i < COUNT_OF(refused); i++)
         if (!strncmp(name, refused[i].prefix, strlen(refused[i].prefix)))
-            return message_set(use->error, "-o %.120s is refused: %s", name, refused[i].reason);
+            return config_fail(use->error, "-o %.120s is refused: %s", name, refused[i].reason);
 
     const char *bare = name + (strncmp(name, "no_", 3) ? 0 : 3);
     const char *nearest = "idle_timeout";
@@ -89,7 +89,7 @@ static bool apply_option(struct flag_use *use, const char *name, const char *val
         if (name_distance(ignored[i], bare) < name_distance(nearest, bare))
             nearest = ignored[i];
     if (strcmp(nearest, bare) != 0)
-        return message_set(use->error, "-o: unknown option \"%.120s\"; did you mean \"%s\"?", name,
+        return config_fail(use->error, "-o: unknown option \"%.120s\"; did you mean \"%s\"?", name,
                            nearest);
     config_notice(use->config, "-o %s is ignored: it has no meaning here", name);
     return true;

@@ -9,7 +9,7 @@ bool flag_unix_socket(struct flag_use *use)
     const struct option_spec *option = option_find("host.listen");
     char path[CONFIG_TEXT_MAX];
     if (!*use->value)
-        return message_set(use->error, "%s: the path is empty; give one", use->origin.flag);
+        return config_fail(use->error, "%s: the path is empty; give one", use->origin.flag);
     snprintf(path, sizeof(path), "unix:%s", use->value);
     use->has_socket = true;
     option_begin(use->config, option, use->origin);
@@ -40,7 +40,7 @@ static bool listen_on_port(struct flag_use *use, const char *entry)
     const char *fault = prefix_parse(entry, &prefix, &has_length);
     if (fault &&
         (endpoint_parse(entry, &endpoint) || prefix_parse(endpoint.name, &prefix, &has_length)))
-        return message_set(use->error, "%s: \"%.120s\" %s", use->origin.flag, entry, fault);
+        return config_fail(use->error, "%s: \"%.120s\" %s", use->origin.flag, entry, fault);
 
     char port[8];
     snprintf(port, sizeof(port), "%u", endpoint.port);

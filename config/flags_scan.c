@@ -17,7 +17,7 @@ static bool apply(struct scan *scan, const struct flag *flag, const char *attach
     use->value = attached;
     if (flag->argument && !attached) {
         if (scan->next == scan->end)
-            return message_set(use->error, "%s needs a value; write %s %s", use->origin.flag,
+            return config_fail(use->error, "%s needs a value; write %s %s", use->origin.flag,
                                use->origin.flag, flag->argument);
         use->value = *scan->next++;
     }
@@ -44,7 +44,7 @@ static const struct flag *find_long(const char *name, struct config_message *err
     }
     if (begun_count == 1)
         return begun;
-    message_set(error, "%s flag --%.120s; did you mean --%s? See --help",
+    config_fail(error, "%s flag --%.120s; did you mean --%s? See --help",
                 begun ? "ambiguous" : "unknown", name, (begun ? begun : nearest)->name);
     return NULL;
 }
@@ -59,7 +59,7 @@ static bool scan_long(struct scan *scan, const char *text)
         return false;
     snprintf(use->origin.flag, sizeof(use->origin.flag), "--%s", flag->name);
     if (text && !flag->argument)
-        return message_set(use->error, "--%s takes no value; give it alone", flag->name);
+        return config_fail(use->error, "--%s takes no value; give it alone", flag->name);
     return apply(scan, flag, text);
 }
 
@@ -71,7 +71,7 @@ static bool scan_letters(struct scan *scan, const char *letters)
         while (flag < flags + flag_count && flag->letter != *letters)
             flag++;
         if (flag == flags + flag_count)
-            return message_set(use->error, "unknown flag -%c; see --help", *letters);
+            return config_fail(use->error, "unknown flag -%c; see --help", *letters);
         snprintf(use->origin.flag, sizeof(use->origin.flag), "-%c", *letters);
         if (flag->argument)
             return apply(scan, flag, letters[1] ? letters + 1 : NULL);
@@ -89,7 +89,7 @@ bool flags_apply(struct flag_use *use, enum flag_stage stage, int count, char **
         if (!strcmp(text, "--") && scan.next == scan.end)
             break;
         if (text[0] != '-' || !text[1] || !strcmp(text, "--"))
-            return message_set(use->error,
+            return config_fail(use->error,
                                "\"%.120s\" is not a flag; name a file with --config, or see --help",
                                text);
         if (!(text[1] == '-' ? scan_long(&scan, text + 2) : scan_letters(&scan, text + 1)))

@@ -78,7 +78,7 @@ const char *endpoint_parse(const char *text, struct config_endpoint *endpoint);
 /* Copies the next entry of a list and moves on; false at the end. A long entry is cut short. */
 bool list_next(const char **cursor, char separator, char entry[CONFIG_TEXT_MAX + 1]);
 
-bool message_set(struct config_message *message, const char *format, ...)
+bool config_fail(struct config_message *message, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 void config_notice(struct config *config, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

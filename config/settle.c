@@ -111,7 +111,7 @@ static bool settle_cores(struct config *config, const struct config_machine *mac
         cpus->count = thread_count;
     choose_dataplane(config, machine, thread_count ? thread_count : 1);
     if (cpus->count < thread_count)
-        return message_set(error,
+        return config_fail(error,
                            "-t: %u dataplane cores are asked for, and only %u can be had; "
                            "lower it, or list them in cores.dataplane",
                            thread_count, cpus->count);

@@ -121,6 +121,13 @@ def frozen_worker(pid):
         ptrace(detach, thread, None, None)
 
 
+def drain(receiver):
+    """A sender blocks once a few of its datagrams are waiting."""
+    while select.select([receiver], [], [], 0)[0]:
+        receiver.recv(100)
+    return True
+
+
 def test_systemd_hears_of_readiness_and_is_fed_while_the_cores_run(link, lab):
     path = lab.new_path("notify")
     systemd = lab.client.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
@@ -130,10 +137,10 @@ def test_systemd_hears_of_readiness_and_is_fed_while_the_cores_run(link, lab):
     assert systemd.recv(100).startswith(b"READY=1")
     assert [systemd.recv(100) for _ in range(3)] == [b"WATCHDOG=1"] * 3
     with frozen_worker(appliance.pid):
-        appliance.wait_for_log("core is stuck")
-        while select.select([systemd], [], [], 0)[0]:
-            systemd.recv(100)
-        rig.wait_until(lambda: appliance.log.count("core is stuck") >= 3)
+        rig.wait_until(lambda: drain(systemd) and "core is stuck" in appliance.log)
+        drain(systemd)
+        complaints = appliance.log.count("core is stuck")
+        rig.wait_until(lambda: appliance.log.count("core is stuck") > complaints + 1)
         assert not select.select([systemd], [], [], 0)[0]
     assert systemd.recv(100) == b"WATCHDOG=1"
     os.kill(appliance.pid, signal.SIGTERM)
