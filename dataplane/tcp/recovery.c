@@ -4,6 +4,10 @@
 
 #define DUPLICATE_THRESHOLD 3
 
+/* Under heavy loss no ACK can be timed, and Karn's rule alone would leave the timeout at its top.
+ */
+#define UNTIMED_BACKOFF_MAX 3
+
 /* Until a round trip is measured, this makes the timeout a second (RFC 6298, 2.1). */
 #define UNKNOWN_VARIATION_US (TCP_SECOND_US / 4)
 
@@ -217,6 +221,8 @@ static void measure(const struct tcp_stack *stack, struct tcp_connection *connec
     if (rtt_us) {
         tcp_recovery_sample(connection, rtt_us);
         connection->backoff = 0;
+    } else if (delivery->acked_bytes) {
+        connection->backoff = tcp_min(connection->backoff, UNTIMED_BACKOFF_MAX);
     }
 }
 

@@ -168,7 +168,7 @@ void peer_receive(struct peer *peer, const struct segment *segment)
             end(peer, PEER_CLOSED);
         else if (!reset)
             take_segment(peer, segment);
-    } else if (peer->state == PEER_FINISHED && (segment->control & FIN)) {
+    } else if (peer->state == PEER_FINISHED && (segment->length > 0 || (segment->control & FIN))) {
         peer_send_control(peer, peer->sent_max, ACK);
     } else if (peer->state == PEER_CLOSED && !reset) {
         peer_send_control(peer, segment->ack - peer->initial_sequence - 1, RST);

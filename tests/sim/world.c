@@ -162,7 +162,9 @@ static void judge(struct run *run, struct world_tallies *tallies)
         const struct peer *peer = &run->peers[i];
         bool stays = peer->habits.ending <= PEER_QUITS;
         WORLD_CHECK(&run->world, !stays || peer->state == PEER_FINISHED || peer->server_reset);
-        cut_off += stays && peer->state != PEER_FINISHED;
+        /* What follows `quit` may take longer than the server lingers. */
+        bool quit = peer->habits.ending == PEER_QUITS && peer->received > peer->script.reply.length;
+        cut_off += stays && peer->state != PEER_FINISHED && !quit;
         tallies->bytes_checked += peer->bytes_checked;
         tallies->conversations_finished += peer->state == PEER_FINISHED;
         tallies->server_sequence_wraps += peer->received > ~peer->server_sequence;

@@ -56,7 +56,7 @@ static void acks_of_nothing_new_do_not_put_off_the_timeout(void **state)
     skip_segments();
 }
 
-static void a_resent_segment_is_not_timed_and_the_backoff_stays(void **state)
+static void a_resent_segment_is_not_timed_and_some_backoff_stays(void **state)
 {
     (void)state;
     connected("mss 1000");
@@ -67,6 +67,13 @@ static void a_resent_segment_is_not_timed_and_the_backoff_stays(void **state)
     skip_segments();
     assert_int_equal(wait_for_segment(), 400);
     expect(". 71:141");
+
+    wait_ms(60000);
+    arrives(". 1 ack 141");
+    app_writes(70);
+    skip_segments();
+    assert_int_equal(wait_for_segment(), 1600);
+    expect(". 141:211");
 }
 
 static void a_timeout_starts_slowly_from_one_segment(void **state)
@@ -225,7 +232,7 @@ int test_recovery(void)
         SCENARIO(the_timeout_doubles_and_at_last_gives_up),
         SCENARIO(the_timeout_follows_a_long_round_trip),
         SCENARIO(acks_of_nothing_new_do_not_put_off_the_timeout),
-        SCENARIO(a_resent_segment_is_not_timed_and_the_backoff_stays),
+        SCENARIO(a_resent_segment_is_not_timed_and_some_backoff_stays),
         SCENARIO(a_timeout_starts_slowly_from_one_segment),
         SCENARIO(without_sack_three_duplicate_acks_and_partial_ones_resend),
         SCENARIO(sack_resends_only_the_gaps_and_halves_the_window_once),
