@@ -52,6 +52,11 @@ bool grace_passed(struct store *store, uint64_t token)
         return true;
     if (!lock_try(&grace->lock))
         return false;
+    /*
+     * rte_rcu remembers the least token of the cores that it found online, and would pass that one
+     * unchecked; but a core that it found offline may have begun a turn before that token was made.
+     */
+    relaxed_store(&store->rcu->acked_token, 0);
     bool passed = rte_rcu_qsbr_check(store->rcu, token, false);
     if (passed && token > grace->passed_token)
         release_store(&grace->passed_token, token);

@@ -4,29 +4,54 @@
 #include "slab/private.h"
 
 #define SLICE_KEYS 16
+#define SLICE_ENTRIES 128
 
-/* Nothing is added to the previous generation, so its keys stay put and a cursor meets them all. */
+/* 0 if the entry was never used. One whose key is gone may still hold its digest. */
+static uint64_t digest_at(const struct index_table *table, uint32_t position)
+{
+    void *key;
+    if (table->entries)
+        return table->entries[position].digest;
+    return rte_hash_get_key_with_position(table->hash, (int32_t)position, &key) == 0
+               ? *(const uint64_t *)key
+               : 0;
+}
+
+/*
+ * Nothing is added to the previous generation, so a cursor over its entries meets every key. The
+ * lock lets the last writer that did not know of the new generation finish first.
+ */
 static unsigned next_digests(struct index_migration *migration, struct index_generation *previous,
                              uint64_t *digests)
 {
     struct lock *lock = &previous->writers[migration->table].lock;
-    struct rte_hash *hash = previous->tables[migration->table].hash;
+    const struct index_table *table = &previous->tables[migration->table];
     unsigned count = 0;
-    const void *key;
-    void *data;
     lock_take(lock);
-    while (count < SLICE_KEYS && rte_hash_iterate(hash, &key, &data, &migration->cursor) >= 0) {
-        digests[count++] = *(const uint64_t *)key;
-        if (lock->needed)
-            __builtin_prefetch(index_item(data), 1);
+    const bool empty = rte_hash_count(table->hash) == 0;
+    const uint32_t end = RTE_MIN(migration->cursor + SLICE_ENTRIES, table->entry_count);
+    while (!empty && count < SLICE_KEYS && migration->cursor < end) {
+        digests[count] = digest_at(table, migration->cursor++);
+        count += digests[count] != 0;
     }
     lock_release(lock);
 
-    if (count < SLICE_KEYS) {
+    if (empty || migration->cursor == table->entry_count) {
         migration->table++;
         migration->cursor = 0;
     }
     return count;
+}
+
+static void prefetch_for_move(const struct store_core *core, const uint64_t *digests,
+                              unsigned count)
+{
+    const struct index *index = &core->store->index;
+    void *data[SLICE_KEYS];
+    index_find_bulk(index, digests, count, data);
+    for (unsigned i = 0; core->shared && i < count; i++)
+        __builtin_prefetch(data[i], 1);
+    index_warm(acquire_load(&index->current), digests, count);
 }
 
 static void move_key(struct store_core *core, uint64_t digest)
@@ -57,7 +82,7 @@ static void step(struct store_core *core, struct index *index)
 
     uint64_t digests[SLICE_KEYS];
     unsigned count = next_digests(migration, previous, digests);
-    index_warm(current, digests, count);
+    prefetch_for_move(core, digests, count);
     for (unsigned i = 0; i < count; i++)
         move_key(core, digests[i]);
 

@@ -58,7 +58,7 @@ static inline uint32_t item_client_flags(const struct item *item)
 
 static inline uint64_t item_cas(const struct item *item)
 {
-    return __atomic_load_n(&item->cas, __ATOMIC_RELAXED);
+    return __atomic_load_n(&item->cas, __ATOMIC_ACQUIRE);
 }
 
 /* What follows the key and the flags: the value, or a chain's link. */

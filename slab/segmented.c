@@ -18,6 +18,7 @@
 /* A long run of used items must not stall a write: after so many steps, a sample decides. */
 #define STEPS_MAX 4096
 #define SAMPLE_ITEMS 32
+#define SAMPLE_STEPS_MAX (8 * STEPS_MAX)
 
 static uint64_t words_per_page(unsigned slot_bits)
 {
@@ -193,7 +194,7 @@ static void take_from_sample(struct store_core *core, struct slab_class *class,
     struct item *worst = NULL;
     uint64_t worst_rank = UINT64_MAX;
     for (uint64_t step = 0, seen = 0; step < steps && seen < SAMPLE_ITEMS; step++) {
-        if (worst && step >= STEPS_MAX)
+        if (step >= (worst ? STEPS_MAX : SAMPLE_STEPS_MAX))
             break;
         struct item *item = hand_advance(core->store, class, hand);
         uint64_t state = item ? item_state(item) : KIND_FREE;

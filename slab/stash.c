@@ -78,6 +78,8 @@ static void free_chunk(struct store *store, struct stash *stash, struct item *ch
     struct slab_class *class = class_of(store, chunk);
     struct magazine *magazine = &stash->magazines[class->id];
     relaxed_store(&chunk->state, KIND_FREE | (relaxed_load(&chunk->state) & STATE_YOUNG));
+    /* The mover reads a piece's owner and then its state; the link goes where the owner was. */
+    __atomic_thread_fence(__ATOMIC_RELEASE);
     if (!store->shared || arena_is_draining(&store->arena, page)) {
         chunk_set_next_free(chunk, NULL);
         class_give_chunks(store, class, chunk);

@@ -1,7 +1,8 @@
 /*
  * Lists the items in the order of their addresses. Only a rescue changes an item's address, so a
  * walk holds page moves off for as long as it keeps going. If it stalls and a rescue does happen,
- * it starts again: an item may then be listed twice, but none is missed.
+ * it starts again: an item may then be listed twice, but none is missed. A write makes a new item,
+ * so a key that is written during a walk may be listed once, twice or not at all.
  */
 #include "slab/private.h"
 

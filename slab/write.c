@@ -30,7 +30,7 @@ void write_release(struct store_core *core, const struct held_key *held)
 void write_stamp(struct store_core *core, const struct held_key *held, struct item *item)
 {
     uint64_t cas = cas_next(core, held->item ? item_cas(held->item) : held->floor);
-    relaxed_store(&item->cas, cas);
+    release_store(&item->cas, cas);
     relaxed_store(&core->last_cas, cas);
 }
 
@@ -219,9 +219,10 @@ static void mark_stale(struct store_core *core, const struct held_key *held,
     const uint64_t deadline = request->set_deadline
                                   ? deadline_from_steady(core->store, request->deadline_ms)
                                   : state_deadline(held->state);
+    /* Stale first: a reader that gets the new cas must learn that too. */
+    item_change_state(core, held->item, STATE_DEADLINE | STATE_WIN, STATE_STALE | deadline);
     write_stamp(core, held, held->item);
-    item_change_state(core, held->item, STATE_KIND | STATE_DEADLINE | STATE_WIN,
-                      KIND_LINKED | STATE_STALE | deadline);
+    write_release(core, held);
     expiry_note(core->store, held->item, deadline);
 }
 
