@@ -138,5 +138,7 @@ bool store_plan(const struct store_params *params, struct store_plan *plan,
     plan->overhead_bytes = sizeof(struct store) + params->core_count * sizeof(struct store_core) +
                            arena_table_bytes(pages) + segmented_bytes(plan, pages) +
                            plan->heap_bytes;
+    if (params->state_file)
+        plan->overhead_bytes += RTE_ALIGN_CEIL(state_file_overhead_bytes(pages), MEMORY_HUGE_BYTES);
     return true;
 }

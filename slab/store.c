@@ -111,12 +111,16 @@ static bool create_parts(struct store *store, const struct store_params *params,
     store->large_sizes = calloc(tally_large_step(params->max_item_bytes) + 1, sizeof(uint32_t));
     if (!store->large_sizes || !create_cores(store, now) || !grace_create(store))
         return out_of_memory(error);
+    if (params->state_file &&
+        !state_file_open(&store->state_file, params, &store->warnings[WARNING_STATE_FILE], error))
+        return false;
     if (!arena_create(&store->arena, params, page_ceiling(params, plan), store->state_file.pages,
                       &store->warnings[WARNING_PAGES], error))
         return false;
     if (!segmented_create(store, plan))
         return out_of_memory(error);
-    return index_create(store, 0, error);
+    return store->state_file.header ? restart_load(store, now, error)
+                                    : index_create(store, 0, error);
 }
 
 static void free_parts(struct store *store)
@@ -124,6 +128,7 @@ static void free_parts(struct store *store)
     index_destroy(&store->index);
     region_free(&store->policy_tables);
     arena_destroy(&store->arena);
+    state_file_close(&store->state_file);
     free(store->rcu);
     free(store->cores);
     free(store->large_sizes);
@@ -169,10 +174,9 @@ void store_maintain(struct store *store)
 
 bool store_destroy(struct store *store, struct store_time now, struct store_message *error)
 {
-    (void)now;
-    (void)error;
+    bool sealed = !store->state_file.header || restart_seal(store, now, error);
     free_parts(store);
-    return true;
+    return sealed;
 }
 
 struct store_core *store_core(struct store *store, unsigned index)
