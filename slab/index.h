@@ -88,7 +88,7 @@ struct index {
 
 static inline struct item *index_item(const void *data)
 {
-    return (struct item *)((const char *)data - ((uintptr_t)data & INDEX_LONG_ITEM));
+    return (struct item *)((uintptr_t)data & ~(uintptr_t)INDEX_LONG_ITEM);
 }
 
 static inline unsigned index_route(const struct index_generation *generation, uint64_t digest)
