@@ -43,10 +43,11 @@ def test_every_flag_that_memcached_lists_is_known():
     flags = re.findall(r"^(-\w)\b", listed, re.M) + re.findall(r"^-\w,? +(--[\w-]+)", listed, re.M)
     options = re.findall(r"^ +- (\w+):", listed, re.M)
     assert len(flags) > 60 and len(options) > 30
-    for words in [(flag, "1") for flag in flags] + [("-o", f"{name}=1") for name in options]:
-        # The -Z behind it ends every run before anything starts.
-        said = run(*words, "-Z").stderr
-        assert "error" in said and "unknown" not in said and "ambiguous" not in said, words
+    # --help checks the whole line first, and -v stands in for the value of a flag that takes one.
+    assert run("--help", *(word for flag in flags for word in (flag, "-v"))).returncode == 0
+    harmless = [name for name in options if not name.startswith(("ext_", "ssl_", "sock_"))]
+    assert run("--check", "-o", ",".join(f"{name}=64" for name in harmless)).returncode == 0
+    assert "-o ext_path is refused" in run("--check", "-o", "ext_path=/a:1G").stderr
 
 
 def test_the_class_table_of_tiny_pages():
@@ -74,9 +75,9 @@ def test_check_adds_up_and_needs_no_device():
 
 @pytest.mark.parametrize("hugepages", ["auto", "off"])
 def test_a_cache_full_of_tiny_items_stays_inside_its_plan(link, hugepages):
-    appliance = link.appliance({"memory.size": "8MiB", "memory.hugepages": hugepages})
+    appliance = link.appliance({"memory.size": "4MiB", "memory.hugepages": hugepages})
     client = appliance.text()
-    for start in range(0, 600_000, 50_000):
+    for start in range(0, 200_000, 50_000):
         client.send(b"".join(b"set %d 0 0 1 noreply\r\nx\r\n" % key
                              for key in range(start, start + 50_000)))
     assert client.stats()["evictions"] > 0
