@@ -65,11 +65,11 @@ def test_overflow_is_counted_and_leaves_no_wrong_byte(lab):
     exercises.round_trip_datagrams(appliance, 100)
     sender = appliance.udp()
     with frozen(appliance):
-        for index in range(1500):
+        for index in range(2500):
             sender.send(set_command(f"key{index}", bytes([index % 251]) * 60_000))
     client = appliance.text()
     exercises.await_counter(client, "nic_rx_missed", 1)
-    stored = client.get_many(f"key{index}" for index in range(1500))
+    stored = client.get_many(f"key{index}" for index in range(2500))
     assert len(stored) > 100 and client.stats("network")["drop_port_rx_truncated"] > 100
     assert all(value == bytes([int(key[3:]) % 251]) * 60_000 for key, value in stored.items())
     exercises.round_trip_values(appliance)

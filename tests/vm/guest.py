@@ -60,7 +60,8 @@ class Guest:
                 "-smp", 2, "-m", 1024,
                 "-device", "intel-iommu,intremap=on,device-iotlb=on,aw-bits=48",
                 "-kernel", kernel, "-initrd", initramfs,
-                "-append", "console=ttyS0 quiet panic=-1 intel_iommu=on hugepages=200",
+                "-append", "console=ttyS0 quiet panic=-1 no_timer_check intel_iommu=on "
+                           "hugepages=200",
                 "-serial", "stdio",
                 "-chardev", f"socket,id=monitor,fd={theirs.fileno()}", "-mon", "monitor",
                 "-virtfs", "local,path=/usr,mount_tag=usr,security_model=none,readonly=on",

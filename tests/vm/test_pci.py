@@ -6,7 +6,6 @@ import pylibmc
 import pymemcache
 import pytest
 
-import rig
 from guest import Appliance, Guest
 from rig import exercises
 
@@ -14,10 +13,8 @@ pytestmark = pytest.mark.timeout(900)
 
 
 @pytest.fixture(scope="module")
-def guest(tmp_path_factory):
-    rig.interrupt_on_signals()
-    with rig.Lab(tmp_path_factory.mktemp("vm")) as lab:
-        yield Guest(lab)
+def guest(module_lab):
+    return Guest(module_lab)
 
 
 def on_vfio(guest, name, cores, idle="sleep", **options):

@@ -17,7 +17,7 @@ def round_trip_values(server, sizes=SIZES, ip=None):
 
 
 def round_trip_datagrams(server, size=9000):
-    """The request comes in fragments, and the reply in several datagrams."""
+    """Above the MTU, the request comes in fragments and the reply in several datagrams."""
     value = random.Random(size).randbytes(size)
     with server.udp() as client:
         assert client.ask(b"set udp 0 0 %d\r\n%s\r\n" % (size, value)) == b"STORED\r\n"
