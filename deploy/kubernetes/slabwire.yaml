@@ -71,12 +71,13 @@ spec:
               exec slabwire --config /etc/slabwire/slabwire.yaml \
                   --set "port.device=$PCIDEVICE_INTEL_COM_SRIOV_VFIO" \
                   --set "cores.control=${cpus[0]}" --set "cores.dataplane=${dataplane:-${cpus[0]}}"
-          # Whole CPUs, with requests equal to limits, make them the pod's alone.
+          # Whole CPUs, with requests equal to limits, make them the pod's alone. The memory covers the
+          # plan that --check prints, whose index is for the smallest items; most caches use less.
           resources:
             limits:
               cpu: "3"
-              memory: 1Gi
-              hugepages-2Mi: 6Gi
+              memory: 5Gi
+              hugepages-2Mi: 5Gi
               intel.com/sriov_vfio: "1"
           securityContext:
             allowPrivilegeEscalation: false

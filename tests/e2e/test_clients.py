@@ -68,7 +68,7 @@ def test_pylibmc(server, binary):
 def test_binary_memcached_with_a_login(guarded):
     client = bmemcached.Client([guarded.endpoint], "alice", "wonderland", socket_timeout=30)
     assert client.set("plain", "value")
-    assert not client.set_multi({"a": 1, "large": LARGE})
+    assert client.set("a", 1) and not client.set_multi({"large": LARGE}, compress_level=0)
     assert client.get("plain") == "value"
     assert client.get_multi(["a", "absent", "large"]) == {"a": 1, "large": LARGE}
     _, token = client.gets("plain")

@@ -41,5 +41,8 @@ def test_the_kubernetes_command_is_valid_and_fits_its_resources(lab, tmp_path):
     device = {"PCIDEVICE_" + re.sub(r"\W", "_", resource).upper(): "0000:3b:02.0"}
     plan = lab.client.run(*shell, script, env={**os.environ, **device},
                           cpus=sorted(os.sched_getaffinity(0))[:int(limits["cpu"])]).stdout
-    hugepage_bytes = int(limits["hugepages-2Mi"].removesuffix("Gi")) << 30
-    assert 4 << 30 < rig.planned_bytes(plan) <= hugepage_bytes
+    huge_bytes, other_bytes = (int(limits[name].removesuffix("Gi")) << 30
+                               for name in ("hugepages-2Mi", "memory"))
+    wanted_bytes = int(re.search(r"hugepages wanted: (\d+)", plan)[1]) << 21
+    assert 4 << 30 < wanted_bytes <= huge_bytes
+    assert rig.planned_bytes(plan) - wanted_bytes <= other_bytes

@@ -48,6 +48,7 @@ class Job:
     def __post_init__(self):
         self.log_path = LOGS / f"{self.name}.log"
         self.notes = []
+        self.cpu_seconds = 0
         self._processes = set()
         self._stopping = False
         self._lock = threading.Lock()
@@ -66,8 +67,12 @@ class Job:
                     stdout=subprocess.PIPE if capture else log, stderr=subprocess.STDOUT,
                     env={**os.environ, **environment}, process_group=0, text=True, errors="replace")
                 self._processes.add(process)
-            output, _ = process.communicate()
+        with process.stdout or contextlib.nullcontext() as pipe:
+            output = pipe and pipe.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
         with self._lock:
+            self.cpu_seconds += usage.ru_utime + usage.ru_stime
             self._processes.remove(process)
         if check and process.returncode != 0:
             raise CommandFailed
@@ -85,11 +90,10 @@ class Job:
                     os.killpg(process.pid, signal.SIGTERM)
 
 
-def _report(job, tally, began, started):
-    now = time.monotonic()
+def _report(job, tally, began):
     verdict = "FAILED" if tally.failed else "ok"
-    lines = [f"{now - began:5.0f} s  {job.name:<16} {verdict:<6} took {now - started:3.0f} s"
-             + (f"   ({tally})" if tally != Tally() else "")]
+    lines = [f"{time.monotonic() - began:5.0f} s  {job.name:<16} {verdict:<6} "
+             f"{job.cpu_seconds:4.0f} s of CPU" + (f"   ({tally})" if tally != Tally() else "")]
     lines += [f"           {note}" for note in job.notes]
     if tally.failed:
         lines += [*job.log_path.read_text(errors="replace").splitlines()[-150:],
@@ -117,14 +121,13 @@ def run_all(wanted):
             if outcomes[need].result().failed:
                 print(f"         {job.name:<16} FAILED for want of {need.name}", flush=True)
                 return Tally(failed=1)
-        started = time.monotonic()
         job.log_path.write_text("")
         try:
             tally = job.work(job) or Tally()
         except Exception as error:
             job.write("" if isinstance(error, CommandFailed) else f"{error!r}\n")
             tally = Tally(failed=1)
-        _report(job, tally, began, started)
+        _report(job, tally, began)
         return tally
 
     def finish(job):
