@@ -55,12 +55,13 @@ struct pool_params port_pool_params(const struct port_params *params,
 {
     const struct driver *driver = driver_of(params);
     /* A cache runs to one and a half times its size, and other cores' hold our mbufs too. */
-    unsigned cached = POOL_CACHE_MBUFS * 3 / 2 * params->core_count;
+    unsigned cache_count = params->core_count > 4 ? POOL_CACHE_MBUFS / 2 : POOL_CACHE_MBUFS;
+    unsigned cached = cache_count * 3 / 2 * params->core_count;
     unsigned steered = params->core_count > 1 ? 2 * PORT_INBOX_FRAMES : 0;
     unsigned count =
         params->mbufs_kept_max + PORT_BACKLOG_FRAMES + 4 * PORT_BURST_MAX + cached + steered;
 
-    struct pool_params pool = {.cache_count = POOL_CACHE_MBUFS,
+    struct pool_params pool = {.cache_count = cache_count,
                                .room_bytes = layout->mbuf_room_bytes,
                                .for_dma = !driver->vdev_name};
     if (driver->shares_mbufs && !driver->create_rx_pool) {
