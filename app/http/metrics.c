@@ -57,8 +57,8 @@ static struct family open_family(struct evbuffer *out, const char *prefix,
         family.scale = NS_PER_SECOND;
     else if (cut_suffix(field->name, &length, "_us"))
         family.scale = 1000000;
-    else
-        cut_suffix(field->name, &length, "_total"); /* which on a gauge would mislead */
+    else if (!cut_suffix(field->name, &length, "_total")) /* Prometheus reserves these two */
+        cut_suffix(field->name, &length, "_count");
 
     if (known)
         snprintf(family.name, sizeof(family.name), "%s", known->metric);

@@ -4,10 +4,12 @@
  */
 #include "dataplane/proto/advice_search.h"
 
+#include <math.h>
 #include <string.h>
 
 #define CHUNK_ALIGNMENT 8
 #define CHUNK_BYTES_MIN 40
+#define SMALL_ITEM_BYTES 64 /* no spare class is made below this */
 
 static uint32_t align_up(uint32_t bytes)
 {
@@ -112,14 +114,15 @@ static uint32_t widen(const struct advice_search *search, uint32_t bytes)
 static bool append(const struct advice_search *search, struct advice_classes *classes,
                    uint32_t bytes, double ratio)
 {
-    uint32_t last = classes->count ? classes->chunk_bytes[classes->count - 1] : CHUNK_BYTES_MIN;
-    if (classes->count == 0 && bytes == CHUNK_BYTES_MIN)
-        last = 0;
+    uint32_t last = classes->count ? classes->chunk_bytes[classes->count - 1] : 0;
     while (last < bytes) {
         if (classes->count == STORE_CLASSES_MAX)
             return false;
-        bool far = last > 0 && last * ratio < bytes;
-        uint32_t next = far ? widen(search, align_up((uint32_t)(last * ratio))) : bytes;
+        double from = last ? last : SMALL_ITEM_BYTES;
+        double steps = ceil(log(bytes / from) / log(ratio));
+        uint32_t next = bytes;
+        if (steps > 1)
+            next = widen(search, align_up((uint32_t)(from * pow(bytes / from, 1 / steps))));
         last = classes->chunk_bytes[classes->count++] = next < bytes ? next : bytes;
     }
     return true;

@@ -28,23 +28,27 @@ def scrape(appliance):
     return {name: float(value) for name, value in samples}
 
 
+def sets_of(items):
+    return b"".join(b"set %s 0 0 %d noreply\r\n%s\r\n" % (key, size, b"v" * size)
+                    for key, size in items)
+
+
 def store_all(client, items):
     """Stores (key, value length) pairs without waiting for each."""
     items = iter(items)
     while batch := list(itertools.islice(items, 2000)):
-        client.send(b"".join(b"set %s 0 0 %d noreply\r\n%s\r\n" % (key, size, b"v" * size)
-                             for key, size in batch))
+        client.send(sets_of(batch))
     assert client.ask("version").startswith(b"VERSION")
 
 
-def etc_items(count, seed=1):
+def etc_items(count):
     """Facebook's ETC pool (Atikoglu et al., 2012). The 44% under 15 bytes are taken as even."""
-    draw = random.Random(seed).random
+    draw = random.Random(1).random
     for index in range(count):
         key_length = 30.7984 + 8.20449 * ((-math.log(1 - draw())) ** -0.078688 - 1) / 0.078688
         size = 15 * draw() if draw() < 0.44 else (
             15 + 214.476 * ((1 - draw()) ** -0.348238 - 1) / 0.348238)
-        yield (b"%x" % index).ljust(min(250, round(key_length)), b"k"), min(int(size), 1000000)
+        yield (b"@%x" % index).ljust(min(250, round(key_length)), b"k"), min(int(size), 1000000)
 
 
 @contextlib.contextmanager

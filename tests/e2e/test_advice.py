@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from observing import etc_items, store_all
+from observing import etc_items, sets_of
 
 
 def follow_advice(appliance):
@@ -20,14 +20,23 @@ def follow_advice(appliance):
     return advice
 
 
-def saving_percent(appliance, items):
+def fill(server, sets, rounds):
+    """Each round stores the same sizes under other keys. Returns `stats`."""
+    client = server.text()
+    for number in range(rounds):
+        stream = memoryview(sets.replace(b"@", b"%c" % (ord("A") + number)))
+        for start in range(0, len(stream), 1 << 20):
+            client.socket.sendall(stream[start:start + (1 << 20)])
+    return client.stats()
+
+
+def saving_percent(appliance, items, rounds=1):
     """Returns the forecast and the outcome."""
-    store_all(appliance.text(), items)
-    before = appliance.stats()
+    sets = sets_of(items)
+    before = fill(appliance, sets, rounds)
     advice = follow_advice(appliance)
-    store_all(appliance.text(), items)
-    after = appliance.stats()
-    assert advice["items"] == before["curr_items"] == after["curr_items"] == len(items)
+    after = fill(appliance, sets, rounds)
+    assert advice["items"] == before["curr_items"] == after["curr_items"] == len(items) * rounds
     assert appliance.stats("advice")["saving_percent"] <= 1
     return advice["saving_percent"], 100 - 100 * after["total_malloced"] / before["total_malloced"]
 
@@ -57,18 +66,17 @@ def resident_bytes(server):
 @pytest.mark.slow
 def test_the_saving_on_etc_sizes_is_as_forecast(link):
     forecast, outcome = saving_percent(link.appliance({"memory.size": "1GiB"}),
-                                       list(etc_items(2000000)))
+                                       list(etc_items(250000)), rounds=12)
     print(f"forecast {forecast}%, outcome {outcome:.1f}%")
     assert forecast > 0 and outcome == pytest.approx(forecast, abs=2)
 
 
 @pytest.mark.slow
 def test_advised_classes_hold_a_tenth_more_etc_items_than_memcached(lab):
-    items = list(etc_items(5000000))
+    sets = sets_of(etc_items(250000))
 
     def bytes_for_each_item(server):
-        store_all(server.text(), items)
-        stats = server.stats()
+        stats = fill(server, sets, rounds=24)
         assert stats["evictions"] > 0
         print(f"{stats['curr_items']} items in {resident_bytes(server)} bytes")
         return resident_bytes(server) / stats["curr_items"]

@@ -37,9 +37,9 @@ def test_tshark_decodes_both_directions_as_memcache(appliance, tmp_path):
     assert capture.stop(signal.SIGINT) == 0
     assert "0 missed" in capture.log
     assert tshark(tmp_path / "cache.pcapng", "frame.packet_flags_direction", "memcache.command",
-                  "memcache.key", "memcache.response", where="memcache") == [
-        ["0x00000001", "set", "greeting", ""], ["0x00000002", "", "", "STORED"],
-        ["0x00000001", "get", "greeting", ""], ["0x00000002", "", "greeting", "VALUE,END"]]
+                  "memcache.key", "memcache.value", where="memcache") == [
+        ["0x00000001", "set", "greeting", "hello"], ["0x00000002", "", "", ""],
+        ["0x00000001", "get", "greeting", ""], ["0x00000002", "", "greeting", "hello"]]
 
 
 def frames_of(path):

@@ -30,7 +30,7 @@ def chromium(appliance, profile):
 
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
     for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
                  "disable-background-networking", "disable-component-update", "hide-scrollbars",
                  f"user-data-dir={profile}", *["no-sandbox"] * (os.geteuid() == 0)]:
@@ -46,7 +46,7 @@ def texts(browser, selector):
         "return [...document.querySelectorAll(arguments[0])].map((e) => e.textContent)", selector)
 
 
-def screenshot(browser, path, scheme, width=1280, height=1260):
+def screenshot(browser, path, scheme, width=1280, height=1350):
     """Returns the page's background."""
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia",
                             {"features": [{"name": "prefers-color-scheme", "value": scheme}]})

@@ -44,8 +44,11 @@ function showAdvice(json) {
   byId("saving").textContent = advice.items ? `${advice.saving_percent}%` : "–";
   byId("saving-text").textContent = !advice.items ? "Nothing is stored yet."
     : !advice.saving_bytes ? "to gain: the classes suit what is stored."
-      : `to gain: with this line, the same items take ${bytes(advice.advised_bytes)}, `
-        + `not ${bytes(advice.current_bytes)}`;
+      : "fewer pages for the same items, with this line in the configuration";
+  const plans = [["today", advice.current_bytes, "grey"], ["advised", advice.advised_bytes, "green"]];
+  byId("plans").replaceChildren(...plans.filter(() => advice.saving_bytes).map(
+    ([plan, needed, tone]) => element("div", "row", element("span", "muted", plan),
+      meter(needed / advice.current_bytes, tone), element("span", "", bytes(needed)))));
   byId("advice").hidden = !advice.saving_bytes;
   // Somebody may be about to copy it.
   if (!getSelection().containsNode(byId("advice"), true)) byId("advice").textContent = line;

@@ -28,7 +28,7 @@ static uint64_t solve(struct advice_search *search, struct advice_classes *class
     uint64_t pages = search_choose(search, classes);
     assert_in_range(classes->count, 1, STORE_CLASSES_MAX);
     assert_int_equal(classes->chunk_bytes[classes->count - 1], search->max_chunk_bytes);
-    assert_in_range(classes->chunk_bytes[0], 40, 80);
+    assert_in_range(classes->chunk_bytes[0], 40, 128);
     for (unsigned i = 1; i < classes->count; i++) {
         uint32_t below = classes->chunk_bytes[i - 1];
         assert_int_equal(below % 8, 0);
