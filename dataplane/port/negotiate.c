@@ -48,12 +48,16 @@ static uint16_t fit_descriptors(unsigned wanted, const struct rte_eth_desc_lim *
     return (uint16_t)RTE_MAX(count, (unsigned)limits->nb_min);
 }
 
+static bool is_driven_by(const struct rte_eth_dev_info *info, const char *name)
+{
+    return info->driver_name && strcmp(info->driver_name, name) == 0;
+}
+
 /* ena offers its offloads if it has them for IPv4, and may then refuse them for IPv6. */
 static bool offloads_are_as_offered(const struct rte_eth_dev_info *info,
                                     const struct port_params *params)
 {
-    return !net_address_is_set(&params->ipv6) || !info->driver_name ||
-           strcmp(info->driver_name, "net_ena") != 0;
+    return !net_address_is_set(&params->ipv6) || !is_driven_by(info, "net_ena");
 }
 
 /* FAST_FREE is never asked for: a frame kept for resending has two references. */
@@ -133,6 +137,10 @@ bool negotiate(const struct rte_eth_dev_info *info, const struct port_params *pa
     if (driver->on_interface)
         result->features |= NET_DEVICE_RX_UNFINISHED_CHECKSUMS;
     negotiate_rss(info, waivers, result);
+    /* Without RSS only virtio fills a second queue, and e1000's two share one offload context. */
+    if (!driver->vdev_name && result->conf.rxmode.mq_mode != RTE_ETH_MQ_RX_RSS &&
+        !is_driven_by(info, "net_virtio"))
+        result->queue_count = 1;
     result->conf.intr_conf.rxq =
         params->sleeps && driver->has_interrupts && !(waivers & WAIVE_INTERRUPTS);
     return true;

@@ -15,6 +15,7 @@
 #include <rte_ethdev.h>
 #include <rte_interrupts.h>
 
+#include "dataplane/log.h"
 #include "dataplane/port/state.h"
 
 /* Naps start short, as traffic tends to come back soon, and grow while it does not. */
@@ -22,6 +23,7 @@
 #define NAP_MAX_US 1000
 /* An interrupt can be lost, as when a vhost peer connects while we wait on the old one's. */
 #define INTERRUPT_WAIT_MAX_US 10000
+#define SILENT_ARRIVALS_MAX 8
 
 /* True if either descriptor became readable. */
 static bool port_wait(struct port_queue *queue, int descriptor, uint32_t timeout_us)
@@ -44,20 +46,31 @@ static bool port_wait(struct port_queue *queue, int descriptor, uint32_t timeout
     return true;
 }
 
-/* False if the driver will not. */
-static bool port_await_interrupt(struct port_queue *queue, uint32_t timeout_us, bool *roused)
+/* Some devices agree to interrupts and raise none. Naps then answer sooner. */
+static void port_note_silence(struct port_queue *queue)
 {
-    if (queue->interrupt_fd < 0 || rte_eth_dev_rx_intr_enable(queue->port->id, queue->index) != 0)
-        return false;
-    /* A frame that came before the interrupt was enabled has raised none. */
+    if (++queue->silent_arrivals == SILENT_ARRIVALS_MAX)
+        log_event(LOG_LEVEL_NOTICE,
+                  "%s raises no interrupt for queue %u; that core will nap when idle",
+                  queue->port->params.device, queue->index);
+}
+
+/* With the interrupt enabled. True if there may be work. */
+static bool port_await_interrupt(struct port_queue *queue, uint32_t timeout_us)
+{
+    /* A frame that came before it was enabled has raised none. */
     rte_atomic_thread_fence(__ATOMIC_SEQ_CST);
-    *roused = port_look_ahead(queue);
-    if (!*roused && port_wait(queue, queue->interrupt_fd, timeout_us)) {
-        struct rte_epoll_event event;
-        rte_epoll_wait(queue->interrupt_fd, &event, 1, 0); /* acknowledges it */
-        *roused = true;
-    }
-    rte_eth_dev_rx_intr_disable(queue->port->id, queue->index);
+    if (port_look_ahead(queue))
+        return true;
+    bool roused = port_wait(queue, queue->interrupt_fd, timeout_us);
+    bool arrived = !roused && port_look_ahead(queue);
+    if (!roused && !arrived)
+        return false;
+    struct rte_epoll_event event;
+    if (rte_epoll_wait(queue->interrupt_fd, &event, 1, 0) > 0) /* which acknowledges it */
+        queue->silent_arrivals = 0;
+    else if (arrived && timeout_us > NAP_MAX_US)
+        port_note_silence(queue);
     return true;
 }
 
@@ -80,10 +93,13 @@ static bool port_doze(struct port_queue *queue, uint32_t timeout_us)
         return port_nap(queue, timeout_us);
     if (queue->frames_fd >= 0 || !queue->polls_device)
         return port_wait(queue, queue->frames_fd, timeout_us);
-    bool roused;
-    if (port_await_interrupt(queue, RTE_MIN(timeout_us, (uint32_t)INTERRUPT_WAIT_MAX_US), &roused))
-        return roused;
-    return port_nap(queue, timeout_us);
+    uint16_t id = queue->port->id;
+    if (queue->interrupt_fd < 0 || queue->silent_arrivals >= SILENT_ARRIVALS_MAX ||
+        rte_eth_dev_rx_intr_enable(id, queue->index) != 0)
+        return port_nap(queue, timeout_us);
+    bool roused = port_await_interrupt(queue, RTE_MIN(timeout_us, (uint32_t)INTERRUPT_WAIT_MAX_US));
+    rte_eth_dev_rx_intr_disable(id, queue->index);
+    return roused;
 }
 
 static void port_doze_for(struct port_queue *queue, uint32_t timeout_us)

@@ -52,8 +52,9 @@ struct port_queue {
     void *driver_state;
     uint64_t backlog_moved_cycles; /* when the device last took from the backlog */
     uint32_t nap_us;
-    int frames_fd;    /* the driver's: readable while the device has frames; or -1 */
-    int interrupt_fd; /* an epoll set with the queue's interrupt in it, or -1 */
+    unsigned silent_arrivals; /* sleeps in a row in which frames came and no interrupt did */
+    int frames_fd;            /* the driver's: readable while the device has frames; or -1 */
+    int interrupt_fd;         /* an epoll set with the queue's interrupt in it, or -1 */
     int wake_fd;
 
     struct rte_mbuf *held[PORT_BURST_MAX]; /* taken from the device, not yet completed */

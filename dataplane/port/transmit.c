@@ -76,6 +76,10 @@ static void port_send(struct port_queue *queue, struct rte_mbuf **frames, unsign
 /* The driver stops at a frame that its device could not send, or would hang on. */
 static void port_send_prepared(struct port_queue *queue, struct rte_mbuf **frames, unsigned count)
 {
+    /* virtio and vmxnet3 sum the IPv4 header of each segment unasked, and vmxnet3 minds asking. */
+    if (!(queue->device.features & NET_DEVICE_TX_IPV4_CHECKSUM))
+        for (unsigned i = 0; i < count; i++)
+            frames[i]->ol_flags &= ~RTE_MBUF_F_TX_IP_CKSUM;
     while (count) {
         unsigned good =
             rte_eth_tx_prepare(queue->port->id, queue->outlet->index, frames, (uint16_t)count);

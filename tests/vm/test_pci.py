@@ -1,6 +1,8 @@
 """The pci driver through vfio-pci, with Linux clients outside the guest."""
 
 import random
+import socket
+import time
 
 import pylibmc
 import pymemcache
@@ -49,9 +51,11 @@ def cycle_link(guest, appliance):
     ("virtio", [0, 1], "sleep", "2 queues, steered by RSS"),
     ("virtio", [1], "poll", "1 queue, checksum offload, segmentation offload"),
     ("e1000e", [1], "poll", "1 queue, checksum offload"),
-    ("e1000e", [0, 1], "sleep", "steered in software"),
+    ("e1000e", [0, 1], "sleep", "1 queue, steered in software"),
     ("vmxnet3", [1], "sleep", "1 queue, checksum offload, segmentation offload"),
-], ids=["virtio-two-cores", "virtio", "e1000e", "e1000e-two-cores", "vmxnet3"])
+    # QEMU's takes an RSS key, and then puts every frame on the first queue.
+    ("vmxnet3", [0, 1], "sleep", "2 queues"),
+], ids=["virtio-two-cores", "virtio", "e1000e", "e1000e-two-cores", "vmxnet3", "vmxnet3-two-cores"])
 def test_serves_real_clients(guest, name, cores, idle, setup):
     with on_vfio(guest, name, cores, idle) as appliance:
         assert setup in appliance.log
@@ -63,8 +67,28 @@ def test_serves_real_clients(guest, name, cores, idle, setup):
 
         network = appliance.stats("network")
         assert network["nic_rx_frames"] > 0 and network["drop_port_tx_refused"] == 0
-        if "RSS" in setup:
-            assert network["port_software_steering"] == 0
+        assert network["port_software_steering"] == (len(cores) > 1 and "RSS" not in setup)
+
+
+def test_silent_interrupt_gives_way_to_naps(guest):
+    """QEMU's e1000e takes the request for receive interrupts, and none arrives."""
+    with on_vfio(guest, "e1000e", [1]) as appliance:
+        client = appliance.text()
+        for _ in range(100):
+            time.sleep(0.02)  # for the core to fall asleep
+            assert client.get("key") is None
+        assert "will nap when idle" in appliance.log
+
+
+def test_jumbo_frames(guest):
+    guest.lab.client.ip("link set virtio mtu 9000")
+    try:
+        with on_vfio(guest, "virtio", [1], mtu=9000) as appliance:
+            exercises.round_trip_values(appliance)
+            client = appliance.text()
+            assert client.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG) > 8900
+    finally:
+        guest.lab.client.ip("link set virtio mtu 1500")
 
 
 def test_device_in_use_is_refused(guest):

@@ -65,6 +65,11 @@ static void bare_device_is_asked_for_nothing(void **state)
     assert_int_equal(b.deal.conf.rxmode.mq_mode, RTE_ETH_MQ_RX_NONE);
     assert_int_equal(b.deal.features, 0);
     assert_false(b.deal.hashes_ports);
+    assert_int_equal(b.deal.queue_count, 1);
+
+    b.info.driver_name = "net_virtio";
+    assert_true(strike(&b));
+    assert_int_equal(b.deal.queue_count, 4);
 }
 
 static void offloads_are_taken_only_with_what_they_depend_on(void **state)
