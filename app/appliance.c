@@ -15,6 +15,7 @@
 #include "app/settings.h"
 #include "dataplane/clock.h"
 #include "dataplane/log.h"
+#include "dataplane/proto/counters.h"
 #include "dataplane/proto/logins.h"
 
 static bool out_of_memory(const struct appliance *appliance, const char *what,
@@ -113,6 +114,12 @@ void appliance_report_warnings(struct appliance *appliance)
     while (store_next_warning(appliance->store, &warning))
         log_event(LOG_LEVEL_WARNING, "%s%s%s", warning.setting ? warning.setting : "",
                   warning.setting ? ": " : "", warning.text);
+}
+
+unsigned appliance_verbosity(const struct appliance *appliance)
+{
+    int asked = proto_verbosity(appliance->server);
+    return asked < 0 ? appliance->config->process.verbosity : (unsigned)asked;
 }
 
 static bool open_protocol(struct appliance *appliance, struct config_message *error)

@@ -38,6 +38,9 @@ bool appliance_open(struct appliance *appliance, struct config_message *error);
 /* Sets the dataplane cores going, and logs that it is ready. */
 void appliance_start(struct appliance *appliance);
 
+/* Any thread: that of the configuration, until a client sends `verbosity`. */
+unsigned appliance_verbosity(const struct appliance *appliance);
+
 /* Logs what the store has to say. */
 void appliance_report_warnings(struct appliance *appliance);
 

@@ -10,6 +10,7 @@
 #include <event2/event_struct.h>
 #include <systemd/sd-daemon.h>
 
+#include "app/ready.h"
 #include "dataplane/clock.h"
 #include "dataplane/log.h"
 #include "dataplane/proto/stats.h"
@@ -116,6 +117,7 @@ static void on_tick(evutil_socket_t unused, short what, void *context)
         port_maintain(appliance->port);
     }
     stats_publish(appliance->stats, now);
+    ready_set_log_level(appliance_verbosity(appliance));
     log_drain(now.steady_ms);
     feed_watchdog(control, now.steady_ms);
     if (proto_shutdown_requested(appliance->server))

@@ -1,5 +1,6 @@
 #include "app/eal.h"
 
+#include <inttypes.h>
 #include <libgen.h>
 #include <limits.h>
 #include <link.h>
@@ -64,18 +65,30 @@ static bool initialise(struct eal *eal, const struct config *config,
     if (!config_has_port(config) && !config_is_set(config, "cores.control"))
         sched_setaffinity(0, sizeof(affinity), &affinity);
     if (taken >= 0)
-        return true;
+        return taken + 1 >= arguments->count ||
+               config_blame(config, "eal", error, "DPDK has no use for \"%s\"; remove it",
+                            arguments->items[taken + 1]);
     return config_blame(config, config->eal.count ? "eal" : NULL, error,
                         "DPDK did not start: %s; %s, and run with -v for DPDK's own messages",
                         eal->complaint[0] ? eal->complaint : rte_strerror(failure),
                         config->eal.count ? "check these arguments" : "try --doctor");
 }
 
+/* Ordinary pages are taken as the cache fills, so this would otherwise end in the OOM killer. */
+static bool check_memory(const struct config *config, struct config_message *error)
+{
+    uint64_t machine_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+    return config->memory.size_bytes <= machine_bytes ||
+           config_blame(config, "memory.size", error,
+                        "is more than this machine's %" PRIu64 " MiB; lower it",
+                        machine_bytes >> 20);
+}
+
 static bool start(struct eal *eal, const struct eal_request *request, struct plan *plan,
                   struct config_message *error)
 {
     struct eal_arguments arguments;
-    if (!eal_arguments_make(&arguments, request, error))
+    if (!eal_arguments_make(&arguments, request, error) || !check_memory(request->config, error))
         return false;
     if (arguments.warning.text[0])
         log_event(LOG_LEVEL_WARNING, "%s", arguments.warning.text);

@@ -62,9 +62,7 @@ static int doctor(const struct config *config, const struct plan *plan)
 
 static int run(const struct config *config)
 {
-    static const enum log_level levels[] = {LOG_LEVEL_NOTICE, LOG_LEVEL_INFO, LOG_LEVEL_DEBUG,
-                                            LOG_LEVEL_DEBUG};
-    log_set_level(levels[config->process.verbosity]);
+    ready_set_log_level(config->process.verbosity);
     struct config_message error;
     struct plan plan;
     if (!plan_make(&plan, config, &error))

@@ -6,6 +6,12 @@
 
 #define READY_LINE_MAX 400
 
+void ready_set_log_level(unsigned verbosity)
+{
+    static const enum log_level levels[] = {LOG_LEVEL_NOTICE, LOG_LEVEL_INFO, LOG_LEVEL_DEBUG};
+    log_set_level(levels[verbosity < 2 ? verbosity : 2]);
+}
+
 void ready_log_notices(const struct config *config)
 {
     for (unsigned i = 0; i < config->notice_count; i++)

@@ -3,6 +3,8 @@
 
 #include "app/appliance.h"
 
+void ready_set_log_level(unsigned verbosity);
+
 /* Flags that were ignored, and choices that work but cost speed. */
 void ready_log_notices(const struct config *config);
 

@@ -89,7 +89,7 @@ static void write_protocol(struct stats_writer *writer, const struct appliance *
                                            [CONFIG_DIALECT_ASCII] = "ascii",
                                            [CONFIG_DIALECT_BINARY] = "binary"};
     const struct config *config = appliance->config;
-    stats_write_number(writer, "verbosity", config->process.verbosity);
+    stats_write_number(writer, "verbosity", appliance_verbosity(appliance));
     stats_write_number(writer, "num_threads", appliance->engine_count);
     stats_write_number(writer, "reqs_per_event", PROTO_REQUESTS_PER_TURN);
     stats_write_text(writer, "binding_protocol", dialects[config->protocol.dialect]);

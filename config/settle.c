@@ -24,7 +24,7 @@ static bool settle_port(struct config *config, struct config_message *error)
     return true;
 }
 
-static void settle_slab(struct config *config)
+static bool settle_slab(struct config *config, struct config_message *error)
 {
     const char *flag = config->origins[config_index("slab.max_item")].flag;
     if (flag[0] && strcmp(flag, "--set") != 0 &&
@@ -35,6 +35,11 @@ static void settle_slab(struct config *config)
     }
     if (config->slab.max_chunk_bytes > config->slab.page_size_bytes)
         config->slab.max_chunk_bytes = config->slab.page_size_bytes;
+    if (config_is_set(config, "slab.max_item") &&
+        config->slab.max_item_bytes > config->memory.size_bytes)
+        return config_blame(config, "slab.max_item", error,
+                            "is larger than the whole cache; lower it, or raise memory.size");
+    return true;
 }
 
 static bool is_listed(const struct config_numbers *cpus, unsigned cpu)
@@ -138,7 +143,7 @@ static bool check_eal(const struct config *config, struct config_message *error)
 bool config_settle(struct config *config, const struct config_machine *machine,
                    unsigned thread_count, struct config_message *error)
 {
-    settle_slab(config);
-    return settle_port(config, error) && config_settle_network(config, error) &&
+    return settle_slab(config, error) && settle_port(config, error) &&
+           config_settle_network(config, error) &&
            settle_cores(config, machine, thread_count, error) && check_eal(config, error);
 }

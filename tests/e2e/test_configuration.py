@@ -102,6 +102,8 @@ def test_flags_reach_the_server_and_its_settings(link):
     assert appliance.udp().ask("get none\r\n") == b"END\r\n"
     assert chunk_sizes(appliance.log)[:2] == [120, 184]
     assert "-R is ignored" in appliance.log
+    assert settings["verbosity"] == 2 and client.ask("verbosity 1") == b"OK"
+    assert client.stats("settings")["verbosity"] == 1
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +123,8 @@ def server_host(module_lab):
     (PORT + "cores:\n  dataplane: [1000]\n", 5, "choose from"),
     (PORT + "memory:\n  size: 200GiB\n  hugepages: required\n", 6, "vm.nr_hugepages"),
     ("eal: [--no-such-argument]\n", 1, "check these arguments"),
+    ("eal: [stray]\n", 1, '"stray"'),
+    ("memory:\n  size: 16TiB\nslab:\n  min_chunk: 64KiB\n", 2, "this machine's"),
     ("host:\n  listen: 192.0.2.99:11211\n", 2, "an address that this host has"),
     ("host:\n  metrics: /absent/metrics.sock\n", 2, "directory"),
     ("process:\n  user: nobody-at-all\n", 2, "useradd"),

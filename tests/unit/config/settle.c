@@ -59,6 +59,7 @@ static void contradictions_are_refused(void **state)
         {PORT "network.ipv4: none", "FILE:2:", "no address"},
         {PORT "network.allow: []", "FILE:2:", "is empty"},
         {PORT "network: {tcp_port: 0, udp_port: 0}", "FILE:2:", "no client"},
+        {"memory.size: 8m\nslab.max_item: 9m", "FILE:2:", "larger than the whole cache"},
         {"host.listen: off", "FILE:1:", "no client"},
         {"eal: [-l, '1']", "FILE:1: eal:", "cores"},
     };
