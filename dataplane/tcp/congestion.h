@@ -1,10 +1,17 @@
-/* Reno's congestion window (RFC 5681), counted in bytes. For the stack's own thread only. */
+/*
+ * The congestion window, counted in bytes. For the stack's own thread only.
+ *
+ * It is Reno's (RFC 5681), with one difference. While the round trip stays under a millisecond, no
+ * long queue has formed that halving would drain, and a loss is a bad link or a shallow buffer that
+ * ran over. The window then gives up exactly what was lost, which is as much as did not fit.
+ */
 #pragma once
 
 #include "dataplane/tcp/connection.h"
 
 #define TCP_INITIAL_SEGMENTS 10 /* RFC 6928 */
 #define TCP_CONGESTION_WINDOW_MAX (1U << 30)
+#define TCP_SHORT_PATH_US 1000
 
 /* What is in the network, as far as we know (RFC 6675's "pipe"). */
 static inline uint32_t tcp_congestion_in_flight(const struct tcp_connection *connection)
@@ -49,11 +56,24 @@ static inline void tcp_congestion_grow(struct tcp_connection *connection, uint32
     }
 }
 
-static inline void tcp_congestion_halve(struct tcp_connection *connection)
+static inline void tcp_congestion_shrink(struct tcp_connection *connection, uint32_t bytes)
 {
     struct tcp_recovery *recovery = &connection->recovery;
 
-    recovery->threshold = tcp_max(recovery->window / 2, 2U * connection->mss);
-    recovery->window = recovery->threshold;
-    recovery->credit = 0;
+    recovery->window =
+        tcp_max(recovery->window - tcp_min(recovery->window, bytes), 2U * connection->mss);
+    recovery->threshold = recovery->window;
+    recovery->credit = tcp_min(recovery->credit, recovery->window);
+}
+
+static inline void tcp_congestion_halve(struct tcp_connection *connection)
+{
+    tcp_congestion_shrink(connection, connection->recovery.window / 2);
+}
+
+/* Whether a loss costs only its own bytes. It takes SACK to know those. */
+static inline bool tcp_congestion_path_is_short(const struct tcp_connection *connection)
+{
+    uint32_t rtt_us = connection->recovery.prompt_rtt_us;
+    return (connection->flags & TCP_FLAG_SACK) && rtt_us > 0 && rtt_us < TCP_SHORT_PATH_US;
 }

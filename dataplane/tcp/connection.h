@@ -30,7 +30,7 @@
  * go on, however slowly, when the core has no buffer left at all.
  */
 #define TCP_SEND_POCKET_BYTES 288
-#define TCP_INPUT_POCKET_BYTES 72
+#define TCP_INPUT_POCKET_BYTES 64
 
 #define TCP_SACK_MEMORY 3
 
@@ -82,6 +82,7 @@ struct tcp_buffer {
 
 enum tcp_recovery_phase {
     TCP_RECOVERY_NONE,
+    TCP_RECOVERY_LIGHT, /* on a short path; see congestion.h */
     TCP_RECOVERY_FAST,
     TCP_RECOVERY_TIMEOUT,
 };
@@ -119,6 +120,7 @@ struct tcp_stored_input {
     uint32_t mbufs;
     uint32_t recent[TCP_SACK_MEMORY]; /* a sequence number in each block last reported */
     struct tcp_range duplicate;       /* to report once (RFC 2883); empty if none */
+    uint32_t latest_end;              /* of the last segment that came beyond a gap */
     uint32_t fin_sequence;
     bool fin_seen;
 };

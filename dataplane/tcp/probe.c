@@ -4,7 +4,7 @@
  */
 #include "dataplane/tcp/recovery.h"
 
-#define PROBE_MARGIN_US 500
+#define PROBE_MARGIN_US 200
 #define PROBES_MAX 6
 
 /* A peer may sit on the ACK of less than two full segments, and then silence means nothing. */

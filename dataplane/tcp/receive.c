@@ -7,8 +7,9 @@
 #include "dataplane/tcp/timer.h"
 
 /*
- * A sender that is mending a loss needs an ACK for each segment (RFC 5681, 4.2). If it uses SACK, a
- * repeat at the end of the turn costs it nothing, and may save it a timeout.
+ * A sender that is mending a loss counts on an ACK for each segment (RFC 5681, 4.2). With SACK it
+ * needs one only when a gap opens or closes; that is repeated when the turn ends, since to lose it
+ * may cost a timeout.
  */
 static void acknowledge_at_once(struct tcp_stack *stack, struct tcp_connection *connection)
 {
@@ -20,12 +21,18 @@ static void acknowledge_at_once(struct tcp_stack *stack, struct tcp_connection *
 static void take_ahead(struct tcp_stack *stack, struct tcp_connection *connection,
                        uint32_t sequence, const char *bytes, uint32_t length)
 {
+    bool continues = connection->input.ahead && sequence == connection->input.latest_end;
+
+    connection->input.latest_end = sequence + length;
     TCP_COUNT(stack, out_of_order_segments);
     tcp_recovery_expect_loss(stack, connection);
     tcp_receive_keep(stack, connection);
     if (!tcp_reassembly_add(stack, connection, sequence, bytes, length))
         TCP_DROP(stack, reassembly_full);
-    acknowledge_at_once(stack, connection);
+    if (continues && (connection->flags & TCP_FLAG_SACK))
+        connection->flags |= TCP_FLAG_ACK_OWED;
+    else
+        acknowledge_at_once(stack, connection);
 }
 
 static void fill_gap(struct tcp_stack *stack, struct tcp_connection *connection, const char *bytes,

@@ -106,7 +106,7 @@ static void begin_recovery(struct tcp_stack *stack, struct tcp_connection *conne
 {
     struct tcp_recovery *recovery = &connection->recovery;
 
-    if (recovery->phase == TCP_RECOVERY_NONE)
+    if (recovery->phase < TCP_RECOVERY_FAST && phase >= TCP_RECOVERY_FAST)
         tcp_congestion_halve(connection);
     recovery->phase = phase;
     recovery->end = connection->send_next;
@@ -118,11 +118,19 @@ static void begin_recovery(struct tcp_stack *stack, struct tcp_connection *conne
 static void note_loss(struct tcp_stack *stack, struct tcp_connection *connection,
                       struct tcp_buffer *buffer)
 {
+    enum tcp_recovery_phase phase = connection->recovery.phase;
+
     buffer->flags |= TCP_BUFFER_LOST;
-    if (connection->recovery.phase != TCP_RECOVERY_NONE)
+    if (phase >= TCP_RECOVERY_FAST)
         return;
-    TCP_COUNT(stack, recoveries);
-    begin_recovery(stack, connection, TCP_RECOVERY_FAST);
+    if (phase == TCP_RECOVERY_NONE)
+        TCP_COUNT(stack, recoveries);
+    if (tcp_congestion_path_is_short(connection)) {
+        tcp_congestion_shrink(connection, tcp_sent_bytes(connection, buffer));
+        begin_recovery(stack, connection, TCP_RECOVERY_LIGHT);
+    } else {
+        begin_recovery(stack, connection, TCP_RECOVERY_FAST);
+    }
 }
 
 static void count_marked(struct tcp_connection *connection)
@@ -239,7 +247,10 @@ static void judge_resends(const struct tcp_stack *stack, struct tcp_connection *
         recovery->probe_pending = false;
     } else if (recovery->probe_pending && tcp_after(connection->send_unacked, recovery->end)) {
         recovery->probe_pending = false;
-        tcp_congestion_halve(connection);
+        if (tcp_congestion_path_is_short(connection))
+            tcp_congestion_shrink(connection, connection->mss);
+        else
+            tcp_congestion_halve(connection);
         tcp_recovery_expect_loss(stack, connection);
     }
 }

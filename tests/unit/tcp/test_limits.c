@@ -130,10 +130,10 @@ static void input_that_cannot_be_kept_is_not_acknowledged(void **state)
     (void)state;
     use_up_budget();
     arrives("F. 1:1001 ack 1");
-    expect(". 1 ack 73");
-    assert_int_equal(app_reads(2000), 72);
+    expect(". 1 ack 65");
+    assert_int_equal(app_reads(2000), 64);
     assert_false(tcp_input_ended(scenario.peer->connection));
-    arrives(". 73:1001 ack 1");
+    arrives(". 65:1001 ack 1");
     assert_int_equal(DROPPED(receive_buffer_full), 2);
     skip_segments();
 }

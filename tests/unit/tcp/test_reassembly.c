@@ -46,8 +46,9 @@ static void the_newest_block_is_reported_first(void **state)
     expect_twice(". 1 ack 1 sack 71:81 11:21 31:41");
     arrives(". 51:61 ack 1");
     expect_twice(". 1 ack 1 sack 51:61 71:81 11:21");
-    arrives(". 61:71 ack 1");
-    expect_twice(". 1 ack 1 sack 51:81 11:21 31:41");
+    queued(". 61:66 ack 1");
+    arrives(". 66:71 ack 1");
+    expect(". 1 ack 1 sack 51:81 11:21 31:41");
     arrives(". 1:11 ack 1");
     expect_twice(". 1 ack 21 sack 51:81 31:41");
 }

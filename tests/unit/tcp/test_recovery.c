@@ -105,10 +105,8 @@ static void without_sack_three_duplicate_acks_and_partial_ones_resend(void **sta
     assert_int_equal(COUNTED(recoveries), 1);
 }
 
-static void sack_resends_only_the_gaps_and_halves_the_window_once(void **state)
+static unsigned window_after_two_losses(void)
 {
-    (void)state;
-    sent_ten_segments("mss 1000 sackOK");
     arrives(". 1 ack 1 sack 4001:10001 1001:3001");
     expect(". 1:1001");
     expect(". 3001:4001");
@@ -116,7 +114,31 @@ static void sack_resends_only_the_gaps_and_halves_the_window_once(void **state)
     wait_us(100);
     arrives(". 1 ack 10001");
     app_writes(20000);
-    assert_int_equal(skip_segments(), 5);
+    return skip_segments();
+}
+
+static void sent_ten_segments_on_a_long_path(void)
+{
+    arrives("S 0 mss 1000 sackOK");
+    wait_ms(2);
+    arrives(". 1 ack 1");
+    app_writes(10000);
+    assert_int_equal(skip_segments(), 1 + 10);
+    wait_ms(2);
+}
+
+static void on_a_long_path_losses_halve_the_window_once(void **state)
+{
+    (void)state;
+    sent_ten_segments_on_a_long_path();
+    assert_int_equal(window_after_two_losses(), 5);
+}
+
+static void on_a_short_path_each_loss_costs_a_segment_and_the_window_goes_on_growing(void **state)
+{
+    (void)state;
+    sent_ten_segments("mss 1000 sackOK");
+    assert_int_equal(window_after_two_losses(), 10 - 2 + 1);
 }
 
 static void a_segment_that_is_only_a_little_late_is_not_resent(void **state)
@@ -160,7 +182,7 @@ static void a_lost_tail_is_probed_and_the_rest_follows(void **state)
     arrives(". 1 ack 7001");
     assert_int_equal(wait_for_segment(), 0);
     expect(". 9001:10001");
-    assert_int_equal(wait_for_segment(), 1);
+    assert_int_equal(wait_for_segment(), 0);
     expect(". 9001:10001");
     wait_us(100);
     arrives(". 1 ack 7001 sack 9001:10001");
@@ -181,7 +203,7 @@ static void probes_are_few_before_the_timeout(void **state)
 
 static unsigned window_after_a_probe(const char *answer)
 {
-    sent_ten_segments("mss 1000 sackOK");
+    sent_ten_segments_on_a_long_path();
     wait_for_segment();
     arrives("%s", answer);
     app_writes(100);
@@ -235,7 +257,8 @@ int test_recovery(void)
         SCENARIO(a_resent_segment_is_not_timed_and_some_backoff_stays),
         SCENARIO(a_timeout_starts_slowly_from_one_segment),
         SCENARIO(without_sack_three_duplicate_acks_and_partial_ones_resend),
-        SCENARIO(sack_resends_only_the_gaps_and_halves_the_window_once),
+        SCENARIO(on_a_long_path_losses_halve_the_window_once),
+        SCENARIO(on_a_short_path_each_loss_costs_a_segment_and_the_window_goes_on_growing),
         SCENARIO(a_segment_that_is_only_a_little_late_is_not_resent),
         SCENARIO(one_later_delivery_shows_a_loss_in_time),
         SCENARIO(a_lost_retransmission_is_found_without_a_timeout),
