@@ -139,6 +139,8 @@ void index_generation_destroy(struct index_generation *generation);
 
 bool index_create(struct store *store, uint64_t key_count, struct store_message *error);
 void index_maintain(struct store *store);
+/* Starts a new generation with room for so many keys. Only while the index is settled. */
+void index_resize(struct store *store, uint64_t keys);
 void index_destroy(struct index *index);
 
 /* index_migrate.c: for serving cores, holding no lock. True while more is waiting. */

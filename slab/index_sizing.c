@@ -8,7 +8,7 @@
 #include "slab/private.h"
 
 /* What the cores can add while a busy control thread gets round to the next generation. */
-#define HEADROOM_KEYS (UINT64_C(400) * 1000)
+#define HEADROOM_KEYS (UINT64_C(900) * 1000)
 #define KEYS_MIN (UINT64_C(120) * 1000)
 
 /* In calls of store_maintain(). The patience doubles with each cut, so that sizes cannot flap. */
@@ -32,7 +32,7 @@ static struct forecast forecast(const struct store *store, uint64_t count)
     for (unsigned id = 1; id <= store->class_count; id++)
         room += relaxed_load(&store->classes[id].free_chunks);
 
-    const uint64_t headroom = HEADROOM_KEYS + count / 8;
+    const uint64_t headroom = RTE_MAX(HEADROOM_KEYS, count / 2);
     const uint64_t keys_max = RTE_MAX(limit, used) * per_page;
     const uint64_t keys = RTE_MAX(count + count / 128 + RTE_MIN(room, headroom), KEYS_MIN);
     return (struct forecast){
@@ -72,7 +72,7 @@ static struct index_generation *spare_generation(struct index *index)
     return &index->generations[index->current == &index->generations[0]];
 }
 
-static void resize(struct store *store, uint64_t keys)
+void index_resize(struct store *store, uint64_t keys)
 {
     struct index *index = &store->index;
     struct index_generation *next = spare_generation(index);
@@ -113,7 +113,7 @@ static void shrink_if_worthwhile(struct store *store, const struct forecast *nee
         return;
     index->sizing.patience_calls =
         RTE_MIN(2 * index->sizing.patience_calls, PATIENCE_CALLS_MAX + 0U);
-    resize(store, keys);
+    index_resize(store, keys);
 }
 
 void index_maintain(struct store *store)
@@ -135,7 +135,7 @@ void index_maintain(struct store *store)
     const uint64_t count = tally_items(store);
     const struct forecast needs = forecast(store, count);
     if (needs.keys > index->current->key_capacity)
-        resize(store, generous_keys(&needs));
+        index_resize(store, generous_keys(&needs));
     else if (count_holds_still(index, count))
         shrink_if_worthwhile(store, &needs);
 }
