@@ -32,7 +32,10 @@ static void adopt_pages(struct store_core *core)
 static bool lives(const struct store_core *core, const struct item *item)
 {
     const uint64_t state = item_state(item);
-    return state_kind(state) == KIND_LINKED && !item_is_dead(core, item, state);
+    /* The largest item may be smaller than it was. */
+    return state_kind(state) == KIND_LINKED && !item_is_dead(core, item, state) &&
+           !draft_is_too_large(core->store, item_key_length(item), item_client_flags(item),
+                               item_value_length(item));
 }
 
 static bool is_kept(const struct store_core *core, const struct item *chunk)
