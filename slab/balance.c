@@ -48,10 +48,17 @@ static double pages_of(const struct slab_class *class)
     return relaxed_load(&class->page_count);
 }
 
+/* Over the same time as the ghost hits, or a class that has just lost a page would look idle. */
+static double ghost_pages(const struct store *store, const struct slab_class *class)
+{
+    return store->mover.demands[class->id].exposure / (store->mover.recent_writes + 1) /
+           class->chunks_per_page;
+}
+
 static double gain(const struct store *store, const struct slab_class *class)
 {
     const struct demand *demand = &store->mover.demands[class->id];
-    return at_least(demand->ghost_hits.recent) / fmax(demand->ghosts / class->chunks_per_page, 1);
+    return at_least(demand->ghost_hits.recent) / fmax(ghost_pages(store, class), 1);
 }
 
 static bool has_free_page(const struct slab_class *class, uint64_t pages)
@@ -62,12 +69,11 @@ static bool has_free_page(const struct slab_class *class, uint64_t pages)
 static double loss(const struct store *store, const struct slab_class *class)
 {
     const struct demand *demand = &store->mover.demands[class->id];
-    const double ghost_pages = demand->ghosts / class->chunks_per_page;
+    const double ghosts = ghost_pages(store, class);
     const double average = at_most(demand->hits.recent) / pages_of(class);
     if (has_free_page(class, class->empty_pages_kept + 1))
         return 0;
-    return ghost_pages < 1 ? average
-                           : fmin(average, at_most(demand->ghost_hits.recent) / ghost_pages);
+    return ghosts < 1 ? average : fmin(average, at_most(demand->ghost_hits.recent) / ghosts);
 }
 
 /* How often the class's memory has lately been written over. */
@@ -134,6 +140,7 @@ static double observe(struct demand_figure *figure, uint64_t total)
 struct round {
     double evictions;
     double evicted_bytes;
+    double writes;
 };
 
 static struct round observe_classes(struct store *store)
@@ -144,7 +151,7 @@ static struct round observe_classes(struct store *store)
         double evicted = observe(&demand->evictions, tally_sum(store, id, counters.evicted));
         double returned = observe(&demand->ghost_hits, tally_sum(store, id, counters.ghost_hits));
         observe(&demand->hits, tally_sum(store, id, hits));
-        observe(&demand->writes, tally_sum(store, id, counters.total_items));
+        round.writes += observe(&demand->writes, tally_sum(store, id, counters.total_items));
         demand->ghosts = fmax(demand->ghosts + evicted - returned, 0);
         demand->evicting = evicted > 0 && !has_free_page(&store->classes[id], 1);
         round.evictions += evicted;
@@ -163,6 +170,7 @@ static void fade(struct store_core *core, struct round round)
                                    round.evictions / HALF_LIFE_EVICTIONS_MIN) -
                              elapsed_ms / HALF_LIFE_MS);
     mover->weighed_ms = core->now_ms;
+    mover->recent_writes = (mover->recent_writes + round.writes) * kept;
 
     double ghosts = 1;
     for (unsigned id = 1; id <= store->class_count; id++)
@@ -176,6 +184,7 @@ static void fade(struct store_core *core, struct round round)
         demand->ghost_hits.recent *= kept;
         demand->evictions.recent *= kept;
         demand->ghosts *= fmin(room / ghosts, 1);
+        demand->exposure = (demand->exposure + demand->ghosts * round.writes) * kept;
     }
 }
 

@@ -65,6 +65,17 @@ static inline uint64_t state_deadline(uint64_t state)
     return state & STATE_DEADLINE;
 }
 
+enum queue {
+    QUEUE_PROBATION,
+    QUEUE_MAIN,
+    QUEUE_NONE,
+};
+
+static inline enum queue state_queue(uint64_t state)
+{
+    return state & STATE_MAIN ? QUEUE_MAIN : QUEUE_PROBATION;
+}
+
 static inline uint64_t item_state(const struct item *item)
 {
     return acquire_load(&item->state);

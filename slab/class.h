@@ -38,6 +38,14 @@ struct slab_class {
     uint64_t free_chunks; /* but for those of a draining page */
     uint64_t uncarved_chunks;
     struct hand hands[HANDS];
+
+    /* How the segmented LRU divides the class. The arrays are by queue. */
+    struct split {
+        double probation_share;
+        double evictions[2]; /* of late */
+        uint64_t returns[2]; /* the ghost hits that it has taken into account */
+    } split;
+
     uint32_t newest; /* the ends of the plain LRU's list */
     uint32_t oldest;
 

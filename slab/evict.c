@@ -39,7 +39,7 @@ static bool count_victim(struct store_core *core, const struct item *item, uint6
                   use_idle_seconds(use, core->now_use));
     if (unlikely(!relaxed_load(&store->ghosts.bucket_count)))
         ghost_fit(&store->ghosts, tally_items(store));
-    ghost_add(&store->ghosts, digest);
+    ghost_add(&store->ghosts, digest, state_queue(state));
     return true;
 }
 

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "slab/sync.h"
+#include "slab/chunk.h"
 
 #define GHOSTS_PER_BUCKET 4
 #define GHOST_BITS 16
@@ -23,30 +23,31 @@ static inline uint64_t *ghost_bucket(const struct ghosts *ghosts, uint64_t diges
     return &ghosts->buckets[(digest >> 32) * relaxed_load(&ghosts->bucket_count) >> 32];
 }
 
+/* The low bit is left for the queue, and no fingerprint is 0. */
 static inline uint64_t ghost_fingerprint(uint64_t digest)
 {
-    return (uint16_t)digest ? (uint16_t)digest : 1;
+    return RTE_MAX(digest & (UINT16_MAX - 1), UINT64_C(2));
 }
 
-static inline void ghost_add(struct ghosts *ghosts, uint64_t digest)
+static inline void ghost_add(struct ghosts *ghosts, uint64_t digest, enum queue queue)
 {
     uint64_t *bucket = ghost_bucket(ghosts, digest);
-    relaxed_store(bucket, relaxed_load(bucket) << GHOST_BITS | ghost_fingerprint(digest));
+    relaxed_store(bucket, relaxed_load(bucket) << GHOST_BITS | ghost_fingerprint(digest) | queue);
 }
 
-/* Whether the key has a ghost, which is then gone. */
-static inline bool ghost_take(struct ghosts *ghosts, uint64_t digest)
+/* The queue that the key was evicted from, or QUEUE_NONE. Its ghost is then gone. */
+static inline enum queue ghost_take(struct ghosts *ghosts, uint64_t digest)
 {
     uint64_t *bucket = ghost_bucket(ghosts, digest);
-    uint64_t queue = relaxed_load(bucket);
+    uint64_t word = relaxed_load(bucket);
     for (unsigned shift = 0; shift < GHOSTS_PER_BUCKET * GHOST_BITS; shift += GHOST_BITS) {
-        if ((uint16_t)(queue >> shift) == ghost_fingerprint(digest)) {
+        if ((word >> shift & (UINT16_MAX - 1)) == ghost_fingerprint(digest)) {
             uint64_t newer = (UINT64_C(1) << shift) - 1;
-            relaxed_store(bucket, (queue & newer) | (queue >> GHOST_BITS & ~newer));
-            return true;
+            relaxed_store(bucket, (word & newer) | (word >> GHOST_BITS & ~newer));
+            return (enum queue)(word >> shift & 1);
         }
     }
-    return false;
+    return QUEUE_NONE;
 }
 
 /* A new size scatters the ghosts, so it follows the item count only in large steps. */

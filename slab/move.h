@@ -19,7 +19,8 @@ struct demand {
         uint64_t total;
         double recent;
     } hits, writes, ghost_hits, evictions;
-    double ghosts; /* about how many of the ghosts are its own */
+    double ghosts;   /* about how many of the ghosts are its own */
+    double exposure; /* that number, summed over the writes that might have hit them; it fades */
     bool evicting;
 };
 
@@ -47,6 +48,7 @@ struct mover {
     uint64_t rescues;
 
     uint64_t weighed_ms;
+    double recent_writes; /* of all classes */
     struct demand demands[STORE_CLASSES_MAX + 1];
 };
 

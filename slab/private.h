@@ -219,6 +219,7 @@ bool evict_rival(struct store_core *core, uint64_t digest);
 void evict_survey(struct store_core *core, struct slab_class *class);
 
 /* segmented.c. Picking and peeking need the class's lock. */
+#define PROBATION_SHARE_START 0.1
 uint64_t segmented_bytes(const struct store_plan *plan, uint64_t page_count);
 bool segmented_create(struct store *store, const struct store_plan *plan);
 void segmented_note_probation(struct store *store, const struct slab_class *class,

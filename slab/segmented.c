@@ -4,16 +4,23 @@
  * A new item is on probation. When the probation hand comes to it, it is promoted to the main queue
  * if it has been used, and evicted if not; a key with a ghost skips probation. The main hand takes
  * one use from each item that it passes, and evicts those that have none left. The probation hand
- * leads for as long as more than a tenth of the items are on probation.
+ * leads while probation has more than its share of the items. That starts at a tenth, and, as in
+ * ARC, leans towards the queue whose victims are more often asked for again.
  *
  * A new item lands in the chunk that a hand has just freed, so the order of the chunks is the order
  * of the queue. One that lands anywhere else is marked young, and the hand spares it once. Items
  * thus need no links, and neither a hit nor an overwrite touches any other item.
  */
+#include <math.h>
+
 #include "slab/plan.h"
 #include "slab/private.h"
 
-#define PROBATION_DIVISOR 10
+#define PROBATION_SHARE_MIN 0.05
+#define PROBATION_SHARE_MAX 0.5
+/* How many items a ghost hit moves the split by, and the most that a rare kind of hit weighs. */
+#define SPLIT_STEP_ITEMS 0.25
+#define SPLIT_WEIGHT_MAX 32.0
 
 /* A long run of used items must not stall a write: after so many steps, a sample decides. */
 #define STEPS_MAX 4096
@@ -214,10 +221,32 @@ static void take_from_sample(struct store_core *core, struct slab_class *class,
         take(core, victims, worst, item_state(worst));
 }
 
+static void adapt_split(const struct store *store, struct slab_class *class, double items)
+{
+    struct split *split = &class->split;
+    const uint64_t returns[2] = {tally_sum(store, class->id, returns[QUEUE_PROBATION]),
+                                 tally_sum(store, class->id, returns[QUEUE_MAIN])};
+    if (split->evictions[QUEUE_PROBATION] + split->evictions[QUEUE_MAIN] > 2 * items) {
+        split->evictions[QUEUE_PROBATION] /= 2;
+        split->evictions[QUEUE_MAIN] /= 2;
+    }
+    for (unsigned queue = QUEUE_PROBATION; queue <= QUEUE_MAIN; queue++) {
+        if (returns[queue] == split->returns[queue])
+            continue;
+        double rarity = (split->evictions[!queue] + 1) / (split->evictions[queue] + 1);
+        double step = (double)(returns[queue] - split->returns[queue]) * SPLIT_STEP_ITEMS *
+                      fmin(fmax(rarity, 1), SPLIT_WEIGHT_MAX) / items;
+        double share = split->probation_share + (queue == QUEUE_PROBATION ? step : -step);
+        split->probation_share = fmin(fmax(share, PROBATION_SHARE_MIN), PROBATION_SHARE_MAX);
+        split->returns[queue] = returns[queue];
+    }
+}
+
 static int64_t probation_excess(const struct store *store, const struct slab_class *class)
 {
     const int64_t items = (int64_t)tally_sum(store, class->id, items);
-    return items - (int64_t)tally_sum(store, class->id, main_items) - items / PROBATION_DIVISOR;
+    return items - (int64_t)tally_sum(store, class->id, main_items) -
+           (int64_t)((double)items * class->split.probation_share);
 }
 
 const struct hand *segmented_leading_hand(const struct store *store, const struct slab_class *class)
@@ -227,8 +256,10 @@ const struct hand *segmented_leading_hand(const struct store *store, const struc
 
 void segmented_pick(struct store_core *core, struct slab_class *class, struct victims *victims)
 {
-    if (!class->page_count || !tally_sum(core->store, class->id, items))
+    const uint64_t items = tally_sum(core->store, class->id, items);
+    if (!class->page_count || !items)
         return;
+    adapt_split(core->store, class, (double)items);
     int64_t excess = probation_excess(core->store, class);
     for (unsigned step = 0; step < STEPS_MAX && victims->count < victims->wanted; step++) {
         if (excess > 0)
@@ -238,4 +269,6 @@ void segmented_pick(struct store_core *core, struct slab_class *class, struct vi
     }
     if (victims->count == 0)
         take_from_sample(core, class, victims);
+    for (unsigned i = 0; i < victims->count; i++)
+        class->split.evictions[state_queue(item_state(victims->items[i]))]++;
 }

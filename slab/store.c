@@ -40,6 +40,7 @@ static void init_classes(struct store *store, const struct store_plan *plan)
             .lock.needed = store->shared,
             .lists = {{PAGE_NONE, PAGE_NONE}, {PAGE_NONE, PAGE_NONE}},
             .hands = {{PAGE_NONE, 0}, {PAGE_NONE, 0}, {PAGE_NONE, 0}, {PAGE_NONE, 0}},
+            .split = {.probation_share = PROBATION_SHARE_START},
             .newest = LRU_NONE,
             .oldest = LRU_NONE,
         };

@@ -18,7 +18,8 @@ struct class_tally {
     uint64_t main_items;
     uint64_t chunks;
     uint64_t bytes;
-    uint64_t hits; /* an item that is read all the time counts once a second */
+    uint64_t hits;       /* an item that is read all the time counts once a second */
+    uint64_t returns[2]; /* ghost hits, by the queue that had evicted the key */
     struct store_class_counters counters;
 };
 

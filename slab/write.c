@@ -54,8 +54,11 @@ static enum index_result insert(struct store_core *core, const struct held_key *
                                 struct item *draft, uint64_t state)
 {
     struct store *store = core->store;
-    if (ghost_take(&store->ghosts, held->key->digest)) {
-        relaxed_add(&core->tally.classes[store_item_class(core, draft)].counters.ghost_hits, 1);
+    const enum queue ghost = ghost_take(&store->ghosts, held->key->digest);
+    if (ghost != QUEUE_NONE) {
+        struct class_tally *tally = &core->tally.classes[store_item_class(core, draft)];
+        relaxed_add(&tally->counters.ghost_hits, 1);
+        relaxed_add(&tally->returns[ghost], 1);
         if (store->params.eviction == STORE_EVICTION_SEGMENTED_LRU)
             state |= STATE_MAIN;
     }
