@@ -1,0 +1,12 @@
+test('slab',
+     executable('test_slab',
+                files('cache.c', 'main.c', 'test_eviction.c', 'test_expiry.c', 'test_index.c',
+                      'test_item.c', 'test_model.c', 'test_move.c', 'test_plan.c',
+                      'test_restart.c'),
+                c_args: '-DSTATE_FIXTURE="@0@"'.format(meson.current_source_dir() / 'version-1.state'),
+                dependencies: [cmocka, slab, test_eal]),
+     timeout: 300)
+test('slab_stress',
+     executable('test_slab_stress', files('cache.c', 'history.c', 'stress.c'),
+                dependencies: [cmocka, slab, test_eal, threads]),
+     suite: 'tsan', timeout: 300)

@@ -1,0 +1,126 @@
+/* Lifetimes, flushes, and the background that frees dead items. */
+#include "tests/unit/slab/cache.h"
+
+#define DAY_MS (UINT64_C(24) * 3600 * 1000)
+
+static void set_for(struct cache *cache, uint64_t number, uint64_t lifetime_ms)
+{
+    const struct store_write write = {.deadline_ms = cache->now.steady_ms + lifetime_ms};
+    assert_int_equal(cache_write(cache, number, 24, write), STORE_OK);
+}
+
+static void lifetime_is_exact_and_ignores_the_wall_clock(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, KIB));
+    set_for(&cache, 1, 1000);
+    set_for(&cache, 2, DAY_MS * 365 * 100);
+    cache.now.wall_ms += DAY_MS;
+    cache_advance(&cache, 999);
+    assert_non_null(cache_get(&cache, 1));
+    cache_advance(&cache, 1);
+    assert_null(cache_get(&cache, 1));
+    assert_int_equal(cache_totals(&cache).counters.get_expired, 1);
+    assert_int_equal(store_item_facts(cache.core, cache_get(&cache, 2)).deadline_ms,
+                     cache.now.steady_ms - 1000 + DAY_MS * 365 * 100);
+    cache_close(&cache);
+}
+
+static void flush_is_exact_on_every_core(void **state)
+{
+    (void)state;
+    struct store_params params = cache_params(MIB, KIB);
+    params.core_count = 3;
+    struct cache cache = cache_open(params);
+    cache_fill(&cache, 0, 100, 10);
+    cache_use_core(&cache, 1);
+    store_flush(cache.core, STORE_ALREADY);
+    cache_use_core(&cache, 2);
+    cache_set(&cache, 100, 10);
+    assert_int_equal(cache_count(&cache, 0, 101), 1);
+    assert_int_equal(cache_totals(&cache).counters.get_flushed, 100);
+
+    store_flush(cache.core, cache.now.steady_ms + 500);
+    cache_advance(&cache, 499);
+    cache_set(&cache, 101, 10);
+    assert_int_equal(cache_count(&cache, 100, 2), 2);
+    cache_advance(&cache, 1);
+    cache_set(&cache, 102, 10);
+    assert_int_equal(cache_count(&cache, 100, 3), 1);
+    cache_close(&cache);
+}
+
+static void background_frees_only_the_dead(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, KIB));
+    struct test_key key;
+    for (uint64_t i = 0; i < 9000; i++)
+        set_for(&cache, i, 1000 * (1 + i % 3));
+    store_touch(cache.core, cache_key(&cache, &key, 2), cache.now.steady_ms + 1);
+    for (uint64_t left = 5999; left < 9000; left -= left == 2999 ? 2999 : 3000) {
+        cache_advance(&cache, 1000);
+        cache_settle(&cache);
+        assert_int_equal(cache_totals(&cache).gauges.curr_items, left);
+        cache_check_stats(&cache);
+    }
+    assert_int_equal(cache_totals(&cache).classes.crawler_reclaimed, 9000);
+    cache_close(&cache);
+}
+
+static void background_rests_while_nothing_is_due(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, KIB));
+    cache_fill(&cache, 0, 9000, 24);
+    set_for(&cache, 9000, 60000);
+    cache_advance(&cache, 59000);
+    cache_settle(&cache);
+    assert_int_equal(cache_totals(&cache).counters.crawler_items_checked, 0);
+    cache_advance(&cache, 1000);
+    cache_settle(&cache);
+    assert_int_equal(cache_totals(&cache).gauges.curr_items, 9000);
+    assert_in_range(cache_totals(&cache).counters.crawler_items_checked, 1, 1000);
+    cache_close(&cache);
+}
+
+static void flushed_memory_goes_to_other_classes_first(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, 4 * KIB));
+    cache_fill(&cache, 0, 16384, 24);
+    store_flush(cache.core, STORE_ALREADY);
+    cache_fill(&cache, 0, 900, 800);
+    assert_int_equal(cache_totals(&cache).classes.evicted, 0);
+    assert_int_equal(cache_count(&cache, 0, 900), 900);
+    cache_close(&cache);
+}
+
+static void idle_time_does_not_wrap(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, KIB));
+    struct test_key key;
+    cache_set(&cache, 1, 10);
+    for (unsigned day = 1; day <= 60; day++) {
+        cache_advance(&cache, DAY_MS);
+        cache_settle(&cache);
+        const struct item *item = store_peek(cache.core, cache_key(&cache, &key, 1));
+        assert_int_equal(store_item_facts(cache.core, item).idle_seconds / 86400,
+                         day < 21 ? day : 21);
+    }
+    cache_close(&cache);
+}
+
+int run_expiry_tests(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(lifetime_is_exact_and_ignores_the_wall_clock),
+        cmocka_unit_test(flush_is_exact_on_every_core),
+        cmocka_unit_test(background_frees_only_the_dead),
+        cmocka_unit_test(background_rests_while_nothing_is_due),
+        cmocka_unit_test(flushed_memory_goes_to_other_classes_first),
+        cmocka_unit_test(idle_time_does_not_wrap),
+    };
+    return cmocka_run_group_tests_name("expiry", tests, NULL, NULL);
+}

@@ -1,0 +1,119 @@
+/* The index follows the number of items, and hides none while it does. */
+#include "slab/private.h"
+#include "tests/unit/slab/cache.h"
+
+static void growth_hides_no_key(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(4 * MIB, MIB));
+    const uint64_t capacity = 16 * MIB / 64;
+    uint64_t random = 1;
+    unsigned moving = 0;
+    for (uint64_t i = 0; i < capacity; i++) {
+        if (i == capacity / 5 || i == capacity / 2)
+            assert_true(store_set_limit(cache.core, (i < capacity / 2 ? 10 : 16) * MIB));
+        cache_set(&cache, i, 1);
+        if (i % 1000 == 0)
+            store_maintain(cache.store);
+        if (index_is_moving(&cache.store->index)) {
+            moving++;
+            assert_int_equal(cache_count(&cache, random_next(&random) % (i + 1), 1), 1);
+        }
+    }
+    assert_true(moving > 1000);
+    assert_int_equal(cache_totals(&cache).classes.evicted, 0);
+    assert_int_equal(cache_count(&cache, 0, capacity), capacity);
+    cache_close(&cache);
+}
+
+static void fast_fill_needs_no_control_thread(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(1024 * MIB, MIB));
+    assert_true(cache.store->index.current->key_capacity > 1900000);
+    cache_close(&cache);
+
+    cache = cache_open(cache_params(16 * MIB, MIB));
+    cache_fill(&cache, 0, 16 * MIB / 64, 1);
+    assert_int_equal(cache_totals(&cache).classes.evicted, 0);
+    cache_close(&cache);
+}
+
+static void full_cache_gets_a_tight_index(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(32 * MIB, MIB));
+    const uint64_t capacity = 32 * (MIB / 176);
+    cache_fill(&cache, 0, capacity, 130);
+    assert_true(cache_totals(&cache).gauges.hash_bytes > 60 * capacity);
+    for (unsigned call = 0; call < 30; call++)
+        cache_settle(&cache);
+    assert_in_range(cache_totals(&cache).gauges.hash_bytes, 28 * capacity, 33 * capacity);
+    assert_int_equal(cache_count(&cache, 0, capacity), capacity);
+
+    cache_fill(&cache, capacity, capacity, 130);
+    assert_int_equal(cache_totals(&cache).counters.index_evictions, 0);
+    cache_close(&cache);
+}
+
+static void write_never_waits_for_the_control_thread(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(64 * KIB, KIB));
+    assert_true(store_set_limit(cache.core, MIB));
+    for (uint64_t i = 0; i < 5000; i++) {
+        cache_set(&cache, i, 1);
+        assert_non_null(cache_get(&cache, i));
+    }
+    const struct store_totals totals = cache_totals(&cache);
+    assert_true(totals.counters.index_evictions > 0);
+    assert_int_equal(totals.counters.index_evictions + cache_count(&cache, 0, 5000), 5000);
+    cache_close(&cache);
+}
+
+static void overwrites_need_no_table_lock(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, KIB));
+    assert_non_null(cache.store->index.current->tables[0].entries);
+
+    /* And they still work with a DPDK whose entries are not where we expect. */
+    cache.store->index.current->tables[0].entries = NULL;
+    cache_fill(&cache, 0, 100, 1);
+    cache_fill(&cache, 0, 100, 2);
+    assert_true(store_set_limit(cache.core, 4 * MIB));
+    cache_settle(&cache);
+    assert_ptr_equal(cache.store->index.current, &cache.store->index.generations[1]);
+    for (uint64_t i = 0; i < 100; i++)
+        assert_int_equal(item_value_length(cache_get(&cache, i)), 2);
+    cache_close(&cache);
+}
+
+static void items_can_lie_beyond_32_gibibytes(void **state)
+{
+    (void)state;
+    struct store_params params = cache_params(UINT64_C(80) << 30, MIB);
+    for (params.eviction = 0; params.eviction <= STORE_EVICTION_LRU; params.eviction++) {
+        struct cache cache = cache_open(params);
+        cache.store->arena.fresh_page = 70 * 1024;
+        cache_fill(&cache, 0, 100, 10);
+        cache_fill(&cache, 100, 2, 1000000);
+        assert_true(arena_offset(&cache.store->arena, cache_get(&cache, 0)) >> 30 >= 70);
+        assert_int_equal(cache_delete(&cache, 50), STORE_OK);
+        assert_int_equal(cache_count(&cache, 0, 102), 101);
+        cache_close(&cache);
+    }
+}
+
+int run_index_tests(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(growth_hides_no_key),
+        cmocka_unit_test(fast_fill_needs_no_control_thread),
+        cmocka_unit_test(full_cache_gets_a_tight_index),
+        cmocka_unit_test(write_never_waits_for_the_control_thread),
+        cmocka_unit_test(overwrites_need_no_table_lock),
+        cmocka_unit_test(items_can_lie_beyond_32_gibibytes),
+    };
+    return cmocka_run_group_tests_name("index", tests, NULL, NULL);
+}

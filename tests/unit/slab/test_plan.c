@@ -1,0 +1,110 @@
+/* Class tables, and settings that are refused. */
+#include <math.h>
+
+#include "tests/unit/slab/cache.h"
+
+static struct store_plan planned(struct store_params params)
+{
+    struct store_plan plan;
+    struct store_message error;
+    assert_true(store_plan(&params, &plan, &error));
+    return plan;
+}
+
+static void assert_classes(const struct store_plan *plan, unsigned first, const uint32_t *sizes,
+                           size_t count)
+{
+    for (unsigned i = 0; i < count; i++)
+        assert_int_equal(plan->classes[first + i].chunk_bytes, sizes[i]);
+}
+
+static void assert_refused(struct store_params params, const char *setting)
+{
+    struct store_plan plan;
+    struct store_message error;
+    assert_false(store_plan(&params, &plan, &error));
+    assert_string_equal(error.setting, setting);
+}
+
+static void small_pages_give_eleven_classes(void **state)
+{
+    (void)state;
+    struct store_params params = cache_params(MIB, KIB);
+    params.min_chunk_bytes = 80;
+    const struct store_plan plan = planned(params);
+    assert_int_equal(plan.class_count, 11);
+    assert_classes(&plan, 1, (uint32_t[]){80, 104, 136, 176, 224, 280, 352, 440, 552, 696, 1024},
+                   11);
+    assert_int_equal(plan.classes[1].chunks_per_page, 12);
+    assert_int_equal(plan.arena_bytes, MIB);
+}
+
+static void whole_page_chunks_give_41_classes(void **state)
+{
+    (void)state;
+    struct store_params params = cache_params(64 * MIB, MIB);
+    params.min_chunk_bytes = 112;
+    params.max_chunk_bytes = MIB;
+    const struct store_plan plan = planned(params);
+    assert_int_equal(plan.class_count, 41);
+    assert_classes(&plan, 1, (uint32_t[]){112, 144, 184, 232, 296, 376, 472, 592, 744, 936, 1176},
+                   11);
+    assert_classes(&plan, 37, (uint32_t[]){391224, 489032, 611296, 764120, 1048576}, 5);
+}
+
+static void small_factors_end_at_the_class_cap(void **state)
+{
+    (void)state;
+    struct store_params params = cache_params(64 * MIB, MIB);
+    params.min_chunk_bytes = 96;
+    params.growth_factor = 1.05;
+    struct store_plan plan = planned(params);
+    assert_classes(&plan, 61, (uint32_t[]){2688, 2824, 524288}, 3);
+
+    params.growth_factor = 1.0001;
+    plan = planned(params);
+    assert_classes(&plan, 1, (uint32_t[]){96, 104, 112}, 3);
+}
+
+static void listed_sizes_end_in_the_largest_chunk(void **state)
+{
+    (void)state;
+    struct store_params params = cache_params(64 * MIB, MIB);
+    params.chunk_sizes = (uint32_t[]){72, 200, 512 * KIB};
+    for (params.chunk_size_count = 2; params.chunk_size_count <= 3; params.chunk_size_count++) {
+        const struct store_plan plan = planned(params);
+        assert_int_equal(plan.class_count, 3);
+        assert_classes(&plan, 1, params.chunk_sizes, 3);
+    }
+}
+
+static void impossible_settings_are_named(void **state)
+{
+    (void)state;
+    const struct store_params good = cache_params(64 * MIB, MIB);
+    struct store_params bad;
+#define REFUSED(change, setting) (bad = good, change, assert_refused(bad, setting))
+    REFUSED(bad.memory_bytes = MIB - 1, "memory.size");
+    REFUSED(bad.memory_bytes = UINT64_MAX, "memory.size");
+    REFUSED(bad.page_bytes = 0, "slab.page_size");
+    REFUSED(bad.growth_factor = 1, "slab.growth_factor");
+    REFUSED(bad.growth_factor = NAN, "slab.growth_factor");
+    REFUSED(bad.min_chunk_bytes = 16, "slab.min_chunk");
+    REFUSED(bad.min_chunk_bytes = MIB, "slab.min_chunk");
+    REFUSED(bad.max_chunk_bytes = 256, "slab.max_chunk");
+    REFUSED(bad.max_item_bytes = UINT32_MAX, "slab.max_item");
+    REFUSED((bad.chunk_sizes = (uint32_t[]){96, 96}, bad.chunk_size_count = 2), "slab.chunk_sizes");
+    REFUSED((bad.chunk_sizes = (uint32_t[]){100}, bad.chunk_size_count = 1), "slab.chunk_sizes");
+}
+
+int run_plan_tests(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(small_pages_give_eleven_classes),
+        cmocka_unit_test(whole_page_chunks_give_41_classes),
+        cmocka_unit_test(small_factors_end_at_the_class_cap),
+        cmocka_unit_test(listed_sizes_end_in_the_largest_chunk),
+        cmocka_unit_test(impossible_settings_are_named),
+    };
+    return cmocka_run_group_tests_name("plan", tests, NULL, NULL);
+}

@@ -1,0 +1,228 @@
+/* The state file: what it keeps, and every reason not to trust or touch it. */
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "slab/state_file.h"
+#include "tests/unit/slab/cache.h"
+
+#define FILE_BYTES (8 * KIB + 16 * KIB)
+#define ITEMS 20
+#define LIFETIME_MS 60000
+
+struct file {
+    char path[40];
+    int descriptor;
+};
+
+static int make_file(void **state)
+{
+    struct file *file = malloc(sizeof(*file));
+    *file = (struct file){.path = "/dev/shm/slabwire-state-XXXXXX"};
+    file->descriptor = mkstemp(file->path);
+    *state = file;
+    return file->descriptor < 0;
+}
+
+static int remove_file(void **state)
+{
+    struct file *file = *state;
+    close(file->descriptor);
+    unlink(file->path);
+    free(file);
+    return 0;
+}
+
+static struct cache open_on(const struct file *file)
+{
+    struct store_params params = cache_params(16 * KIB, KIB);
+    params.state_file = file->path;
+    return cache_open(params);
+}
+
+static uint32_t sample_length(uint64_t number)
+{
+    return number == ITEMS - 1 ? 2500 : (uint32_t)number * 7;
+}
+
+/* The items of the version 1 fixture too, so they must stay as they are. */
+static struct cache seal_sample(const struct file *file)
+{
+    struct cache cache = open_on(file);
+    cache_set(&cache, ITEMS, 10);
+    store_flush(cache.core, STORE_ALREADY);
+    for (uint64_t number = 0; number < ITEMS; number++) {
+        struct test_key key;
+        struct item *draft;
+        assert_int_equal(store_allocate(cache.core, cache_key(&cache, &key, number),
+                                        (uint32_t)number * 1000, sample_length(number), &draft),
+                         STORE_OK);
+        value_fill(cache.core, draft, number);
+        const struct store_write write = {
+            .deadline_ms = number % 2 ? cache.now.steady_ms + LIFETIME_MS : STORE_NEVER};
+        assert_int_equal(store_commit(cache.core, NULL, draft, &write, NULL), STORE_OK);
+    }
+    cache_close(&cache);
+    return cache;
+}
+
+static void assert_sample(struct cache *cache, uint64_t lifetime_left_ms)
+{
+    struct store_message warning;
+    assert_false(store_next_warning(cache->store, &warning));
+    for (uint64_t number = 0; number < ITEMS; number++) {
+        const struct item *item = cache_get(cache, number);
+        assert_non_null(item);
+        assert_int_equal(item_value_length(item), sample_length(number));
+        assert_int_equal(item_client_flags(item), number * 1000);
+        assert_int_equal(item_cas(item), number + 2);
+        assert_int_equal(store_item_facts(cache->core, item).deadline_ms,
+                         number % 2 ? cache->now.steady_ms + lifetime_left_ms : STORE_NEVER);
+    }
+    assert_null(cache_get(cache, ITEMS));
+    cache_check_stats(cache);
+    cache_set(cache, ITEMS, 10);
+    assert_true(item_cas(cache_get(cache, ITEMS)) > ITEMS + 1);
+}
+
+static void assert_starts_empty(struct cache *cache, const char *reason)
+{
+    struct store_message warning;
+    assert_true(store_next_warning(cache->store, &warning));
+    if (!strstr(warning.text, reason))
+        fail_msg("\"%s\" is not in: %s", reason, warning.text);
+    assert_int_equal(cache_count(cache, 0, ITEMS), 0);
+    cache_set(cache, 1, 10);
+    cache_close(cache);
+}
+
+static void items_survive_with_other_cores_and_secret(void **state)
+{
+    struct cache cache = seal_sample(*state);
+    cache.params.core_count = 3;
+    cache.params.secret[0]++;
+    cache.now.steady_ms += 20000;
+    cache.now.wall_ms += 20000;
+    cache_reopen(&cache);
+    assert_sample(&cache, LIFETIME_MS - 20000);
+    cache_close(&cache);
+}
+
+static void version_1_fixture_opens(void **state)
+{
+    const struct file *file = *state;
+    char bytes[FILE_BYTES];
+    int fixture = open(STATE_FIXTURE, O_RDONLY);
+    assert_int_equal(read(fixture, bytes, sizeof(bytes)), sizeof(bytes));
+    close(fixture);
+    assert_int_equal(write(file->descriptor, bytes, sizeof(bytes)), sizeof(bytes));
+
+    /* As after a reboot: the steady clock is behind the file's, and the wall clock decides. */
+    struct cache cache = {.params = cache_params(16 * KIB, KIB),
+                          .now = {1000, UINT64_C(1800000000000) + 15000}};
+    cache.params.state_file = file->path;
+    cache_reopen(&cache);
+    assert_sample(&cache, LIFETIME_MS - 15000);
+    cache_close(&cache);
+}
+
+static void no_damage_yields_a_wrong_item(void **state)
+{
+    const struct file *file = *state;
+    struct cache cache = seal_sample(file);
+    char sealed[FILE_BYTES];
+    assert_int_equal(pread(file->descriptor, sealed, sizeof(sealed), 0), sizeof(sealed));
+    unsigned noticed = 0;
+    for (size_t at = sizeof(STATE_MAGIC); at < sizeof(sealed); at += at < 400 ? 7 : 97) {
+        sealed[at] ^= 0x10;
+        assert_int_equal(pwrite(file->descriptor, sealed, sizeof(sealed), 0), sizeof(sealed));
+        sealed[at] ^= 0x10;
+        cache_reopen(&cache);
+        if (cache_totals(&cache).gauges.curr_items) {
+            assert_sample(&cache, LIFETIME_MS);
+            cache_close(&cache);
+        } else {
+            assert_starts_empty(&cache, "starts empty");
+            noticed++;
+        }
+    }
+    assert_true(noticed > 100);
+
+    assert_int_equal(pwrite(file->descriptor, sealed, sizeof(sealed), 0), sizeof(sealed));
+    assert_int_equal(ftruncate(file->descriptor, FILE_BYTES / 2), 0);
+    cache_reopen(&cache);
+    assert_starts_empty(&cache, "is damaged");
+}
+
+static void crash_leaves_a_file_that_is_not_trusted(void **state)
+{
+    const struct file *file = *state;
+    struct cache cache = seal_sample(file);
+    char running[FILE_BYTES];
+    cache_reopen(&cache);
+    assert_int_equal(pread(file->descriptor, running, sizeof(running), 0), sizeof(running));
+    cache_close(&cache);
+    assert_int_equal(pwrite(file->descriptor, running, sizeof(running), 0), sizeof(running));
+    cache_reopen(&cache);
+    assert_starts_empty(&cache, "not closed by a clean stop");
+}
+
+static void other_settings_start_empty(void **state)
+{
+    struct cache cache = seal_sample(*state);
+    cache.params.growth_factor = 1.3;
+    cache_reopen(&cache);
+    assert_starts_empty(&cache, "other slab settings");
+    cache.params.memory_bytes *= 2;
+    cache_reopen(&cache);
+    assert_starts_empty(&cache, "another memory size");
+}
+
+static void items_above_a_lowered_limit_are_dropped(void **state)
+{
+    struct cache cache = seal_sample(*state);
+    cache.params.max_item_bytes = KIB;
+    cache_reopen(&cache);
+    assert_int_equal(cache_count(&cache, 0, ITEMS), ITEMS - 1);
+    assert_null(cache_get(&cache, ITEMS - 1));
+    cache_check_stats(&cache);
+    cache_close(&cache);
+}
+
+static void foreign_file_is_left_alone(void **state)
+{
+    const struct file *file = *state;
+    static const char text[] = "somebody's only copy of something";
+    char after[100];
+    assert_int_equal(write(file->descriptor, text, sizeof(text)), sizeof(text));
+    struct cache cache = open_on(file);
+    assert_starts_empty(&cache, "is not a slabwire state file");
+    assert_int_equal(pread(file->descriptor, after, sizeof(after), 0), sizeof(text));
+    assert_string_equal(after, text);
+}
+
+static void file_in_use_is_left_alone(void **state)
+{
+    struct cache first = seal_sample(*state);
+    cache_reopen(&first);
+    struct cache second = open_on(*state);
+    assert_starts_empty(&second, "in use by another process");
+    assert_sample(&first, LIFETIME_MS);
+    cache_close(&first);
+}
+
+int run_restart_tests(void)
+{
+#define ON_A_FILE(test) cmocka_unit_test_setup_teardown(test, make_file, remove_file)
+    const struct CMUnitTest tests[] = {
+        ON_A_FILE(items_survive_with_other_cores_and_secret),
+        ON_A_FILE(version_1_fixture_opens),
+        ON_A_FILE(no_damage_yields_a_wrong_item),
+        ON_A_FILE(crash_leaves_a_file_that_is_not_trusted),
+        ON_A_FILE(other_settings_start_empty),
+        ON_A_FILE(items_above_a_lowered_limit_are_dropped),
+        ON_A_FILE(foreign_file_is_left_alone),
+        ON_A_FILE(file_in_use_is_left_alone),
+    };
+    return cmocka_run_group_tests_name("restart", tests, NULL, NULL);
+}
