@@ -279,7 +279,7 @@ static unsigned packet_complete(struct port_queue *queue, struct rte_mbuf **fram
 
 static unsigned packet_transmit(struct port_queue *queue, struct rte_mbuf **frames, unsigned count)
 {
-    const struct packet_queue *state = queue->driver_state;
+    struct packet_queue *state = queue->driver_state;
     unsigned refused = 0;
     unsigned done = packet_sender_send(&state->sender, frames, count, &refused);
     if (unlikely(refused))

@@ -55,17 +55,17 @@ static int open_socket(const char *interface, int bypass)
 
 bool packet_sender_open(struct packet_sender *sender, const char *interface)
 {
-    sender->first_fd = sender->queued_fd = open_socket(interface, false);
     /* On a NIC the discipline is what keeps frames while the ring is full. A veth has no ring. */
-    if (sender->queued_fd >= 0 && interface_is_veth(interface))
-        sender->first_fd = open_socket(interface, true);
-    return sender->first_fd >= 0;
+    sender->queues = !interface_is_veth(interface);
+    sender->queued_fd = open_socket(interface, false);
+    sender->direct_fd = open_socket(interface, true);
+    return sender->queued_fd >= 0 && sender->direct_fd >= 0;
 }
 
 void packet_sender_close(struct packet_sender *sender)
 {
-    if (sender->first_fd >= 0 && sender->first_fd != sender->queued_fd)
-        close(sender->first_fd);
+    if (sender->direct_fd >= 0)
+        close(sender->direct_fd);
     if (sender->queued_fd >= 0)
         close(sender->queued_fd);
 }
@@ -120,16 +120,18 @@ static bool batch_add(struct batch *batch, const struct rte_mbuf *frame)
 }
 
 /* Returns how many frames are done with. The kernel stops at the first that it does not take. */
-static unsigned batch_send(const struct packet_sender *sender, struct batch *batch,
-                           unsigned *refused)
+static unsigned batch_send(struct packet_sender *sender, struct batch *batch, unsigned *refused)
 {
     unsigned done = 0;
     while (done < batch->count) {
-        int sent = sendmmsg(sender->first_fd, &batch->messages[done], batch->count - done, 0);
-        /* Only the queued way segments for an interface that cannot. */
-        if (sent < 0 && errno == ENOBUFS && sender->first_fd != sender->queued_fd &&
-            batch->preambles[done].request.gso_size)
+        int sent = sendmmsg(sender->queues ? sender->queued_fd : sender->direct_fd,
+                            &batch->messages[done], batch->count - done, 0);
+        /* Only the queued way segments for an interface that cannot, so then it is the way. */
+        if (sent < 0 && errno == ENOBUFS && !sender->queues &&
+            batch->preambles[done].request.gso_size) {
             sent = sendmmsg(sender->queued_fd, &batch->messages[done], 1, 0);
+            sender->queues = sent > 0;
+        }
         if (sent < 0 && (errno == EAGAIN || errno == EINTR))
             break;
         /* Any other reason may be this frame's own, and it must not hold up the rest. */
@@ -139,8 +141,8 @@ static unsigned batch_send(const struct packet_sender *sender, struct batch *bat
     return done;
 }
 
-unsigned packet_sender_send(const struct packet_sender *sender, struct rte_mbuf **frames,
-                            unsigned count, unsigned *refused)
+unsigned packet_sender_send(struct packet_sender *sender, struct rte_mbuf **frames, unsigned count,
+                            unsigned *refused)
 {
     struct batch batch;
     unsigned done = 0;

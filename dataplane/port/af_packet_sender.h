@@ -15,7 +15,8 @@ struct rte_mbuf;
 
 struct packet_sender {
     int queued_fd; /* through the interface's queueing discipline */
-    int first_fd;  /* tried first: past it, where there is nothing to queue for; or the same */
+    int direct_fd; /* past it */
+    bool queues;   /* which of the two is in use */
 };
 
 /* On failure errno says why, and the sender must still be closed. */
@@ -26,5 +27,5 @@ void packet_sender_close(struct packet_sender *sender);
  * Like rte_eth_tx_burst(): frees the first so many frames and returns that number, and never
  * blocks. Adds to `refused` those among them that the kernel dropped.
  */
-unsigned packet_sender_send(const struct packet_sender *sender, struct rte_mbuf **frames,
-                            unsigned count, unsigned *refused);
+unsigned packet_sender_send(struct packet_sender *sender, struct rte_mbuf **frames, unsigned count,
+                            unsigned *refused);

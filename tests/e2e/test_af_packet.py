@@ -75,6 +75,18 @@ def test_overflow_is_counted_and_leaves_no_wrong_byte(lab):
     exercises.round_trip_values(appliance)
 
 
+def test_kernel_segments_for_an_interface_that_cannot(link):
+    """Only so does the client's kernel check the sums that come of what we ask for."""
+    appliance = link.appliance({"network.ipv6": f"{link.server_ip6}/64"})
+    link.server.run("ethtool", "-K", "eth0", "tx", "off")
+    for ip in (appliance.ip, appliance.ip6):
+        exercises.round_trip_values(appliance, ip=ip)
+    assert_nothing_lost(appliance.text())
+    with open("/proc/thread-self/net/snmp") as file:
+        names, values = (line.split() for line in file if line.startswith("Tcp:"))
+    assert values[names.index("InCsumErrors")] == "0"
+
+
 def test_jumbo_frames(lab):
     appliance = lab.link(mtu=9000).appliance()
     exercises.round_trip_values(appliance)
