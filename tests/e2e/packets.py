@@ -1,4 +1,4 @@
-"""Frames made by hand, for what a well-behaved kernel would not send. IPv4 only."""
+"""Frames made by hand, for what a well-behaved kernel would not send."""
 
 import socket
 import struct
@@ -6,7 +6,11 @@ import struct
 ICMP, TCP, UDP = 1, 6, 17
 SYN, RST, ACK = 0x02, 0x04, 0x10
 PORT = 11211
-MORE_FRAGMENTS = 0x2000
+FRAGMENT = 44
+
+
+def packed(ip):
+    return socket.inet_pton(socket.AF_INET6 if ":" in ip else socket.AF_INET, ip)
 
 
 def checksum(data):
@@ -19,21 +23,28 @@ class Sender:
     def __init__(self, appliance, ip, vlan=0):
         self.frames = appliance.network.frames()
         self.appliance_mac = appliance.host.mac()
-        self.appliance_ip = appliance.ip
+        self.appliance_ip = appliance.ip6 if ":" in ip else appliance.ip
         self.mac = self.frames.mac
         self.ip = ip
         self.tag = struct.pack("!HH", 0x8100, vlan) if vlan else b""
 
     def _addresses(self):
-        return socket.inet_aton(self.ip) + socket.inet_aton(self.appliance_ip)
+        return packed(self.ip) + packed(self.appliance_ip)
 
-    def frame(self, protocol, payload, fragment=0, number=0):
-        head = struct.pack("!BBHHHBB", 0x45, 0, 20 + len(payload), number, fragment, 64, protocol)
-        header = head + checksum(head + self._addresses()) + self._addresses()
-        return self.appliance_mac + self.mac + self.tag + b"\x08\x00" + header + payload
+    def frame(self, protocol, payload):
+        if ":" in self.ip:
+            head = struct.pack("!HIHBB", 0x86dd, 6 << 28, len(payload), protocol, 64)
+        else:
+            head = struct.pack("!BBHIBB", 0x45, 0, 20 + len(payload), 0, 64, protocol)
+            head = b"\x08\x00" + head + checksum(head + self._addresses())
+        return self.appliance_mac + self.mac + self.tag + head + self._addresses() + payload
 
-    def send(self, protocol, payload, **fields):
-        self.frames.send(self.frame(protocol, payload, **fields))
+    def fragment(self, number, offset, piece, more):
+        """Of UDP over IPv6. On af_packet the kernel puts IPv4's together before we see them."""
+        return self.frame(FRAGMENT, struct.pack("!BBHI", UDP, 0, offset | more, number) + piece)
+
+    def send(self, protocol, payload):
+        self.frames.send(self.frame(protocol, payload))
 
     def _summed(self, protocol, payload, offset):
         pseudo = self._addresses() + struct.pack("!HH", protocol, len(payload))
@@ -53,10 +64,11 @@ class Sender:
         return b"\x08\x00" + checksum(b"\x08\x00ping") + b"ping"
 
     def _is_for_us(self, frame):
-        return frame[12:14] == b"\x08\x00" and frame[30:34] == socket.inet_aton(self.ip)
+        destination = {b"\x08\x00": frame[30:34], b"\x86\xdd": frame[38:54]}.get(frame[12:14])
+        return destination == packed(self.ip)
 
     def reply(self):
-        """The next IPv4 frame to this host."""
+        """The next IP frame to this host."""
         frame = self.frames.receive(self._is_for_us)
         assert frame, f"nothing came for {self.ip}"
         return frame

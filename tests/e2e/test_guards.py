@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from packets import ACK, ICMP, MORE_FRAGMENTS, RST, SYN, TCP, UDP, Counters, Sender
+from packets import ACK, ICMP, RST, SYN, TCP, UDP, Counters, Sender
 
 
 def send_one_of_each(sender):
@@ -121,12 +121,14 @@ def test_resets_are_rate_limited_and_never_answered(appliance):
     assert counters["tcp_resets_sent"] + counters["tcp_resets_limited"] == 60_000
 
 
-def test_a_flood_of_fragments_is_bounded_and_keeps_nobody_out(appliance):
-    counters, sender = Counters(appliance), Sender(appliance, "198.18.0.7")
-    flood(counters, sender, (sender.frame(UDP, bytes(1480), fragment=MORE_FRAGMENTS | 7000,
-                                          number=number) for number in range(3000)))
-    assert 0 < counters["net_reassemblies_open"] <= 48
-    assert appliance.udp().ask(b"set k 0 0 5000\r\n%s\r\n" % bytes(5000)) == b"STORED\r\n"
+def test_a_flood_of_fragments_is_bounded_and_keeps_nobody_out(link):
+    appliance = link.appliance({"network.ipv6": f"{link.server_ip6}/64"})
+    counters, sender = Counters(appliance), Sender(appliance, "2001:2::7")
+    flood(counters, sender,
+          (sender.fragment(number, 56_000, bytes(1400), more=True) for number in range(3000)))
+    assert counters["net_reassemblies_open"] <= 48 and counters["drop_net_fragment_no_room"] > 0
+    upload = b"set key 0 0 5000\r\n%s\r\n" % bytes(5000)
+    assert appliance.udp(appliance.ip6).ask(upload) == b"STORED\r\n"
     appliance.wait_for(lambda: counters["net_reassemblies_open"] == 0, "the rest to time out")
 
 

@@ -12,13 +12,21 @@ from packets import SYN, TCP, Counters, Sender
 VALUE = random.Random(2).randbytes(1_000_000)
 
 
-def wait_until_all_is_back(appliance, counters):
-    """But for the connection that reads the counters."""
-    def settled():
-        now = counters.now()
-        return (now["tcp_connections_open"], now["tcp_connections_half_open"],
-                now["tcp_connections_waiting"], now["tcp_mbufs_held"]) == (1, 0, 0, 0)
-    appliance.wait_for(settled, "every connection and mbuf to be given back")
+def start(network, config=None, *flags):
+    return network.appliance({"host.metrics": "127.0.0.1:9150", **(config or {})}, *flags)
+
+
+@pytest.fixture
+def appliance(link):
+    return start(link)
+
+
+def wait_until_all_is_back(appliance):
+    """But for the test's observer. It asks by HTTP, since a reply by TCP would hold mbufs."""
+    expected = {"slabwire_tcp_connections_open 1", "slabwire_tcp_connections_half_open 0",
+                "slabwire_tcp_connections_waiting 0", "slabwire_tcp_mbufs_held 0"}
+    appliance.wait_for(lambda: expected <= set(appliance.http("/metrics")[1].splitlines()),
+                       "every connection and mbuf to be given back")
 
 
 def assert_serves_a_new_client(appliance, size=len(VALUE)):
@@ -44,7 +52,7 @@ def transfer_under_loss(lab, percent, sizes, offloads=True, **sysctls):
         bridge.client.sysctl(f"net.ipv4.{name}", value)
     if not offloads:  # so that each segment has its own chance to be lost
         bridge.client.ip("link set eth0 gso_max_segs 1")
-    appliance = bridge.appliance()
+    appliance = start(bridge)
     counters, client = Counters(appliance), appliance.text()
     client.socket.settimeout(120)
     bridge.set_loss(percent)
@@ -58,7 +66,7 @@ def transfer_under_loss(lab, percent, sizes, offloads=True, **sysctls):
     assert not offloads or counters["port_rx_large_frames"] > 0
     assert offloads or counters["tcp_out_of_order_segments"] > 0
     client.close()
-    wait_until_all_is_back(appliance, counters)
+    wait_until_all_is_back(appliance)
 
 
 @pytest.mark.parametrize("percent", [1, 3, 10])
@@ -92,7 +100,7 @@ def test_20000_short_connections_leave_nothing_behind(appliance):
             elif number % 4 > 1:
                 client.send("quit\r\n")
                 assert client.read_to_end() == b""
-    wait_until_all_is_back(appliance, counters)
+    wait_until_all_is_back(appliance)
     assert counters["tcp_connections_accepted"] == 20_000
     assert observer.stats()["curr_connections"] == 1
     appliance.wait_for(lambda: len(appliance.network.client.run(
@@ -102,10 +110,9 @@ def test_20000_short_connections_leave_nothing_behind(appliance):
 
 def test_10000_connections_are_held_at_once(appliance):
     observer = appliance.text()
-    counters = Counters(appliance, observer)
     clients = [appliance.text() for _ in range(10_000)]
-    for start in range(0, len(clients), 250):
-        batch = list(enumerate(clients[start:start + 250], start))
+    for first in range(0, len(clients), 250):
+        batch = list(enumerate(clients[first:first + 250], first))
         for index, client in batch:
             client.send(b"set k%d 0 0 4\r\n%04d\r\nget k%d\r\n" % (index, index, index))
         for index, client in batch:
@@ -115,10 +122,11 @@ def test_10000_connections_are_held_at_once(appliance):
     assert_serves_a_new_client(appliance)
     for client in clients:
         client.close()
-    wait_until_all_is_back(appliance, counters)
+    wait_until_all_is_back(appliance)
 
 
-def test_a_client_that_asks_for_a_gigabyte_and_never_reads_costs_only_itself(appliance):
+def test_a_client_that_asks_for_a_gigabyte_and_never_reads_costs_only_itself(link):
+    appliance = start(link, {"tcp.send_buffer": "256KiB"})
     counters = Counters(appliance)
     assert_serves_a_new_client(appliance)
     appliance.text().set("big", VALUE)
@@ -137,12 +145,12 @@ def test_a_client_that_asks_for_a_gigabyte_and_never_reads_costs_only_itself(app
 
 
 def test_a_reply_that_is_never_read_is_given_up(link):
-    appliance = link.appliance({"tcp.stall_timeout": 1})
+    appliance = start(link, {"tcp.stall_timeout": 1})
     counters, greedy = Counters(appliance), appliance.text()
     greedy.set("big", VALUE)
     greedy.send("get big\r\n" * 1000)
     counters.wait("stalled_connections")
-    wait_until_all_is_back(appliance, counters)
+    wait_until_all_is_back(appliance)
     with pytest.raises(ConnectionResetError):
         greedy.read_to_end()
 
@@ -173,7 +181,7 @@ def test_after_a_restart_old_connections_get_a_reset(appliance, ending):
 
 
 def test_a_client_beyond_the_limit_gets_memcacheds_error(link):
-    appliance = link.appliance(None, "-c", 10)
+    appliance = start(link, None, "-c", 10)
     observer = appliance.text()
     appliance.wait_for(lambda: observer.stats()["curr_connections"] == 1, "the probe to have left")
     clients = [appliance.text() for _ in range(9)]
@@ -198,7 +206,7 @@ def test_a_half_closed_connection_still_gets_its_reply(appliance):
 
 
 def test_an_unfinished_upload_does_not_pin_memory(link):
-    appliance = link.appliance({"tcp.stall_timeout": 1})
+    appliance = start(link, {"tcp.stall_timeout": 1})
     observer = appliance.text()
     counters = Counters(appliance, observer)
 
@@ -226,7 +234,7 @@ def test_an_unfinished_upload_does_not_pin_memory(link):
 
 
 def test_running_out_of_mbufs_slows_the_server_and_never_wedges_it(link):
-    appliance = link.appliance({"tcp.buffer_memory": "256KiB"})
+    appliance = start(link, {"tcp.buffer_memory": "256KiB"})
     counters = Counters(appliance)
     with appliance.text() as client:
         client.set("big", VALUE)
@@ -247,13 +255,13 @@ def test_running_out_of_mbufs_slows_the_server_and_never_wedges_it(link):
     assert outcomes[False] == 0 and outcomes["shed"] <= counters["tcp_connections_shed"]
     for hoarder in hoarders:
         reset(hoarder)
-    wait_until_all_is_back(appliance, counters)
+    wait_until_all_is_back(appliance)
     assert_serves_a_new_client(appliance)
 
 
 @pytest.mark.slow
 def test_keepalive_reaps_a_dead_peer_and_spares_a_silent_one(link):
-    appliance = link.appliance({"tcp.keepalive": 1})
+    appliance = start(link, {"tcp.keepalive": 1})
     link.client.ip("address add 198.18.0.9/24 dev eth0")
     counters, silent = Counters(appliance), appliance.text()
     dead = link.client.socket()
