@@ -109,6 +109,7 @@ def test_icmp_is_rate_limited(shared_appliance):
     assert counters["net_icmp_errors_limited"] > 0
 
 
+@pytest.mark.slow
 def test_resets_are_rate_limited_and_never_answered(appliance):
     counters, sender = Counters(appliance), Sender(appliance, "198.18.0.7")
     sender.send(TCP, sender.segment(RST))

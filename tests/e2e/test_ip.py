@@ -149,7 +149,7 @@ def test_an_address_conflict_is_logged_once(link, version):
 
 
 @both_versions
-@pytest.mark.parametrize("peer_asks", [True, False])
+@pytest.mark.parametrize("peer_asks", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_connection_follows_its_peer_to_a_new_mac(link, version, peer_asks):
     appliance = dual_stack(link)
     ip = getattr(appliance, version)

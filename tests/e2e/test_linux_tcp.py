@@ -86,13 +86,14 @@ def test_values_arrive_whole_under_loss_without_tcp_options(lab):
                         tcp_window_scaling=0)
 
 
-def test_20000_short_connections_leave_nothing_behind(appliance):
+@pytest.mark.parametrize("count", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_short_connections_leave_nothing_behind(appliance, count):
     # So few ports that each is used again while one end or the other still remembers it.
-    appliance.network.client.sysctl("net.ipv4.ip_local_port_range", "20000 31999")
+    appliance.network.client.sysctl("net.ipv4.ip_local_port_range", f"20000 {20_000 + count * 3 // 5}")
     observer = appliance.text()
     counters = Counters(appliance, observer)
     observer.set("count", "0")
-    for number in range(1, 20_001):
+    for number in range(1, count + 1):
         with appliance.text() as client:
             assert client.ask("incr count 1") == b"%d" % number
             if number % 4 == 0:
@@ -101,13 +102,14 @@ def test_20000_short_connections_leave_nothing_behind(appliance):
                 client.send("quit\r\n")
                 assert client.read_to_end() == b""
     wait_until_all_is_back(appliance)
-    assert counters["tcp_connections_accepted"] == 20_000
+    assert counters["tcp_connections_accepted"] == count
     assert observer.stats()["curr_connections"] == 1
     appliance.wait_for(lambda: len(appliance.network.client.run(
         "ss", "-Htn", "state", "connected", "exclude", "time-wait").stdout.splitlines()) == 1,
         "Linux to have finished with them too")
 
 
+@pytest.mark.slow
 def test_10000_connections_are_held_at_once(appliance):
     observer = appliance.text()
     clients = [appliance.text() for _ in range(10_000)]
@@ -206,18 +208,12 @@ def test_a_half_closed_connection_still_gets_its_reply(appliance):
 
 
 def test_an_unfinished_upload_does_not_pin_memory(link):
-    appliance = start(link, {"tcp.stall_timeout": 1})
+    appliance = start(link, {"tcp.stall_timeout": 2, "memory.size": "8MiB"}, "-M")
     observer = appliance.text()
     counters = Counters(appliance, observer)
-
-    def chunks_in_use():
-        return sum(count for name, count in observer.stats("slabs").items()
-                   if name.endswith(":used_chunks"))
-
     uploads = [appliance.text() for _ in range(8)]
     for index, upload in enumerate(uploads):
         upload.send(b"set up%d 0 0 1000000\r\n" % index + VALUE[:600_000])
-    appliance.wait_for(chunks_in_use, "the uploads to take memory")
 
     def trickle_until_all_are_reset():
         try:
@@ -227,12 +223,14 @@ def test_an_unfinished_upload_does_not_pin_memory(link):
         return counters["stalled_connections"] == len(uploads)
 
     appliance.wait_for(trickle_until_all_are_reset)
-    appliance.wait_for(lambda: chunks_in_use() == 0, "the chunks to come back")
+    for index in range(8):  # all of the memory, and nothing may be evicted
+        appliance.wait_for(lambda: observer.set(f"whole{index}", VALUE) == b"STORED", "room")
     assert observer.get("up1") is None
     with pytest.raises(ConnectionResetError):
         uploads[1].line()
 
 
+@pytest.mark.slow
 def test_running_out_of_mbufs_slows_the_server_and_never_wedges_it(link):
     appliance = start(link, {"tcp.buffer_memory": "256KiB"})
     counters = Counters(appliance)
