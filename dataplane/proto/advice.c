@@ -101,15 +101,29 @@ static bool read_sizes(struct advisor *advisor, const struct store *store)
     return true;
 }
 
+static uint64_t current_bytes(const struct advisor *advisor)
+{
+    uint64_t bytes = 0;
+    for (unsigned i = 0; i < advisor->current.count; i++)
+        bytes += search_class_bytes(&advisor->search, advisor->current.chunk_bytes[i],
+                                    advisor->current_chunks[i]);
+    return bytes;
+}
+
+/* Every page is taken, and not by chunks that a flush or expiry has freed. */
+static bool cache_is_full(const struct advisor *advisor, const struct store *store)
+{
+    struct store_totals totals;
+    store_read_totals(store, &totals);
+    uint64_t limit = totals.gauges.limit_maxbytes;
+    return totals.gauges.total_malloced + (uint64_t)2 * advisor->search.page_bytes > limit &&
+           current_bytes(advisor) > limit / 10 * 9;
+}
+
 static void finish_run(struct advisor *advisor)
 {
-    uint64_t page_bytes = advisor->search.page_bytes;
-    struct advice advice = {.items = advisor->items};
-    for (unsigned i = 0; i < advisor->current.count; i++) {
-        uint64_t per_page = page_bytes / advisor->current.chunk_bytes[i];
-        advice.current_bytes += (advisor->current_chunks[i] + per_page - 1) / per_page * page_bytes;
-    }
-    advice.advised_bytes = search_choose(&advisor->search, &advice.classes) * page_bytes;
+    struct advice advice = {.items = advisor->items, .current_bytes = current_bytes(advisor)};
+    advice.advised_bytes = search_choose(&advisor->search, &advice.classes);
     if (advice.advised_bytes >= advice.current_bytes) {
         advice.advised_bytes = advice.current_bytes;
         advice.classes = advisor->current;
@@ -125,7 +139,10 @@ static enum phase do_slice(struct advisor *advisor, const struct store *store)
         begin_run(advisor, store);
         return PHASE_READING;
     case PHASE_READING:
-        return read_sizes(advisor, store) ? PHASE_READING : PHASE_SEARCHING;
+        if (read_sizes(advisor, store))
+            return PHASE_READING;
+        advisor->search.cache_full = cache_is_full(advisor, store);
+        return PHASE_SEARCHING;
     case PHASE_SEARCHING:
         return search_deepen(&advisor->search) ? PHASE_SEARCHING : PHASE_CHOOSING;
     case PHASE_CHOOSING:

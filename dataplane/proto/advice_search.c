@@ -28,6 +28,7 @@ void search_begin(struct advice_search *search, uint32_t page_bytes, uint32_t ma
 {
     search->page_bytes = page_bytes;
     search->max_chunk_bytes = max_chunk_bytes;
+    search->cache_full = false;
     search->point_count = search->layer_count = 0;
     memset(search->points, 0, sizeof(search->points));
 }
@@ -60,6 +61,26 @@ static void gather_points(struct advice_search *search)
     search->layer_costs[0] = __builtin_inf();
 }
 
+/*
+ * While a cache grows, a class's last page is partly empty: by half, on average. A full cache puts
+ * items in every chunk, so there a class costs only what it holds, though never less than a page.
+ */
+static double class_cost(const struct advice_search *search, double held_bytes)
+{
+    if (!search->cache_full)
+        return held_bytes + search->page_bytes / 2.0;
+    return held_bytes > search->page_bytes ? held_bytes : search->page_bytes;
+}
+
+uint64_t search_class_bytes(const struct advice_search *search, uint32_t chunk_bytes,
+                            uint64_t chunks)
+{
+    uint64_t per_page = search->page_bytes / chunk_bytes;
+    if (search->cache_full && chunks > per_page)
+        return (uint64_t)((double)chunks / (double)per_page * search->page_bytes);
+    return (chunks + per_page - 1) / per_page * search->page_bytes;
+}
+
 /* Finds where the last class should start, if it ends at point `end`. */
 static void solve_point(struct advice_search *search, unsigned end, unsigned first, unsigned last)
 {
@@ -68,14 +89,13 @@ static void solve_point(struct advice_search *search, unsigned end, unsigned fir
     unsigned best_split = first;
     for (unsigned split = first; split <= last && split < end; split++) {
         double chunks = search->count_to[end] - search->count_to[split];
-        double cost = before[split] + chunks * search->chunk_cost[end];
+        double cost = before[split] + class_cost(search, chunks * search->chunk_cost[end]);
         if (cost < best) {
             best = cost;
             best_split = split;
         }
     }
-    /* A class's last page is half empty, on average. */
-    search->costs[search->layer_count % 2][end] = best + search->page_bytes / 2.0;
+    search->costs[search->layer_count % 2][end] = best;
     search->splits[search->layer_count][end] = (uint16_t)best_split;
 }
 
@@ -129,34 +149,35 @@ static bool append(const struct advice_search *search, struct advice_classes *cl
 }
 
 /* False if, with the spare ones, they are too many. */
-static bool list_classes(const struct advice_search *search, unsigned layer, double ratio,
+static bool list_classes(const struct advice_search *search, unsigned layer_wanted, double ratio,
                          struct advice_classes *classes)
 {
     uint32_t descending[STORE_CLASSES_MAX + 1] = {search->max_chunk_bytes};
-    unsigned count = 1;
+    unsigned count = 1, layer = layer_wanted;
     for (unsigned end = search->point_count; end > 0; end = search->splits[layer--][end])
         descending[count++] = widen(search, search->points[end].bytes);
     classes->count = 0;
     while (count > 0) {
-        if (!append(search, classes, descending[--count], ratio))
+        /* Where classes are scarce, fewer are spared for items larger than any now stored. */
+        bool thin = count == 1 && layer_wanted < search->layer_count;
+        if (!append(search, classes, descending[--count], thin ? ratio * ratio : ratio))
             return false;
     }
     return true;
 }
 
-static uint64_t pages_for(const struct advice_search *search, const struct advice_classes *classes)
+static uint64_t bytes_for(const struct advice_search *search, const struct advice_classes *classes)
 {
-    uint64_t pages = 0;
+    uint64_t needed = 0;
     unsigned point = 1;
     for (unsigned i = 0; i < classes->count; i++) {
         uint64_t chunks = 0;
         uint32_t bytes = classes->chunk_bytes[i];
         while (point <= search->point_count && search->points[point].bytes <= bytes)
             chunks += search->points[point++].count;
-        uint32_t per_page = search->page_bytes / bytes;
-        pages += (chunks + per_page - 1) / per_page;
+        needed += search_class_bytes(search, bytes, chunks);
     }
-    return pages;
+    return needed;
 }
 
 uint64_t search_choose(const struct advice_search *search, struct advice_classes *classes)
@@ -165,15 +186,15 @@ uint64_t search_choose(const struct advice_search *search, struct advice_classes
     unsigned layer = search->layer_count;
     while (!list_classes(search, layer, 2, classes))
         layer--;
-    uint64_t pages = pages_for(search, classes);
+    uint64_t needed = bytes_for(search, classes);
 
     for (size_t i = 0; i < sizeof(finer_ratios) / sizeof(finer_ratios[0]); i++) {
         struct advice_classes finer;
         if (list_classes(search, layer, finer_ratios[i], &finer) &&
-            pages_for(search, &finer) <= pages) {
+            bytes_for(search, &finer) <= needed) {
             *classes = finer;
-            pages = pages_for(search, &finer);
+            needed = bytes_for(search, &finer);
         }
     }
-    return pages;
+    return needed;
 }

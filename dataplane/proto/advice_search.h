@@ -17,6 +17,7 @@ struct search_point {
 struct advice_search {
     uint32_t page_bytes;
     uint32_t max_chunk_bytes;
+    bool cache_full; /* may be set until the first search_deepen() */
     unsigned point_count;
     unsigned layer_count;
     struct search_point points[SEARCH_CELLS]; /* by cell at first; then those in use, from 1 */
@@ -34,5 +35,9 @@ void search_add(struct advice_search *search, uint32_t chunk_bytes, uint64_t cou
 /* Once all is added: allows one more class. False when that no longer helps. */
 bool search_deepen(struct advice_search *search);
 
-/* Returns the pages that the classes need. */
+/* The memory that a class needs for so many chunks. */
+uint64_t search_class_bytes(const struct advice_search *search, uint32_t chunk_bytes,
+                            uint64_t chunks);
+
+/* Returns the memory that the classes need. */
 uint64_t search_choose(const struct advice_search *search, struct advice_classes *classes);

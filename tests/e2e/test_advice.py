@@ -1,6 +1,7 @@
 """The slab advisor's line can be pasted, and brings what it promised."""
 
 import re
+import time
 from pathlib import Path
 
 import pytest
@@ -52,6 +53,17 @@ def test_the_saving_is_as_forecast(link, sizes):
     assert forecast > 5 and outcome == pytest.approx(forecast, abs=2)
 
 
+def test_a_full_cache_gains_as_forecast(link):
+    appliance = link.appliance({"memory.size": "32MiB", "slab.page_size": "128KiB"})
+    sets = sets_of(etc_items(40000))
+    before = fill(appliance, sets, rounds=4)
+    forecast = follow_advice(appliance)["saving_percent"]
+    after = fill(appliance, sets, rounds=4)
+    assert before["evictions"] > 0 and after["evictions"] > 0
+    outcome = 100 - 100 * before["curr_items"] / after["curr_items"]
+    assert forecast > 2 and outcome == pytest.approx(forecast, abs=2)
+
+
 def test_an_empty_cache_is_advised_to_stay_as_it_is(appliance):
     classes = re.findall("slab class .*", appliance.check("-vv"))
     assert follow_advice(appliance)["saving_bytes"] == 0
@@ -75,16 +87,20 @@ def test_the_saving_on_etc_sizes_is_as_forecast(link):
 def test_advised_classes_hold_a_tenth_more_etc_items_than_memcached(lab):
     sets = sets_of(etc_items(250000))
 
-    def bytes_for_each_item(server):
-        stats = fill(server, sets, rounds=24)
+    def items_and_bytes_each(server):
+        stats = fill(server, sets, rounds=20)
         assert stats["evictions"] > 0
-        print(f"{stats['curr_items']} items in {resident_bytes(server)} bytes")
-        return resident_bytes(server) / stats["curr_items"]
+        time.sleep(5)  # the index is cut to fit once the count holds still
+        server.wait_for(lambda: not server.stats()["hash_is_expanding"])
+        return stats["curr_items"], resident_bytes(server) / stats["curr_items"]
 
-    theirs = bytes_for_each_item(lab.link().memcached("-m", 1024))
+    _, theirs = items_and_bytes_each(lab.link().memcached("-m", 1024))
     appliance = lab.link().appliance({"memory.size": "1GiB"})
-    default = bytes_for_each_item(appliance)
-    follow_advice(appliance)
-    advised = bytes_for_each_item(appliance)
-    print(f"bytes an item: memcached {theirs:.1f}, default {default:.1f}, advised {advised:.1f}")
+    before, default = items_and_bytes_each(appliance)
+    forecast = follow_advice(appliance)["saving_percent"]
+    after, advised = items_and_bytes_each(appliance)
+    outcome = 100 - 100 * before / after
+    print(f"bytes an item: memcached {theirs:.1f}, default {default:.1f}, advised {advised:.1f};"
+          f" forecast {forecast}%, outcome {outcome:.1f}%")
+    assert outcome == pytest.approx(forecast, abs=2)
     assert theirs / advised >= 1.1

@@ -25,14 +25,14 @@ static uint64_t solve(struct advice_search *search, struct advice_classes *class
 {
     while (search_deepen(search))
         continue;
-    uint64_t pages = search_choose(search, classes);
+    uint64_t pages = search_choose(search, classes) / search->page_bytes;
     assert_in_range(classes->count, 1, STORE_CLASSES_MAX);
     assert_int_equal(classes->chunk_bytes[classes->count - 1], search->max_chunk_bytes);
     assert_in_range(classes->chunk_bytes[0], 40, 128);
     for (unsigned i = 1; i < classes->count; i++) {
         uint32_t below = classes->chunk_bytes[i - 1];
         assert_int_equal(below % 8, 0);
-        assert_in_range(classes->chunk_bytes[i], below + 1, below * (uint64_t)3);
+        assert_in_range(classes->chunk_bytes[i], below + 1, below * (uint64_t)6);
     }
     return pages;
 }
@@ -80,6 +80,7 @@ static void any_sizes_and_pages_give_valid_classes(void **state)
         uint32_t page_bytes = 1024U << round % 21;
         uint32_t largest = page_bytes >> round % 2;
         search_begin(*state, page_bytes, largest);
+        ((struct advice_search *)*state)->cache_full = round % 3 == 0;
         for (unsigned i = test_random(&random, 3000); i > 0; i--)
             search_add(*state, 1 + test_random(&random, largest >> test_random(&random, 24) | 1),
                        1 + test_random(&random, 1U << round % 25));
