@@ -89,7 +89,8 @@ def test_values_arrive_whole_under_loss_without_tcp_options(lab):
 @pytest.mark.parametrize("count", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_short_connections_leave_nothing_behind(appliance, count):
     # So few ports that each is used again while one end or the other still remembers it.
-    appliance.network.client.sysctl("net.ipv4.ip_local_port_range", f"20000 {20_000 + count * 3 // 5}")
+    last_port = 20_000 + count * 3 // 5
+    appliance.network.client.sysctl("net.ipv4.ip_local_port_range", f"20000 {last_port}")
     observer = appliance.text()
     counters = Counters(appliance, observer)
     observer.set("count", "0")
