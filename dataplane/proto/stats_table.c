@@ -142,8 +142,6 @@ void stats_read_class(const struct stats *stats, unsigned class_id, struct stats
 void stats_reset(struct stats *stats)
 {
     struct stats_general general;
-    if (!stats->sources.store)
-        return;
     read_raw_general(stats, &general);
     save_baseline(&stats_general_table, &general, &stats->general_baseline);
 

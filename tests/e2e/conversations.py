@@ -18,7 +18,7 @@ TOO_LONG_KEY = b"k" * 251
 LIFETIMES = [0, 0, 0, 1000, 2000, 2592000]
 CLIENT_FLAGS = [0, 0, 1, 65536, 2**32 - 1]
 AMOUNTS = [0, 1, 1, 9, 95, 12345678901, 2**64 - 1]
-NUMBERS = [b"0", b"7", b"99", b"100", b"007", b" 5", b"5 x", b"-3", b"%d" % (2**64 - 1)]
+NUMBERS = [b"0", b"7", b"99", b"100", b"007", b" 5", b"5 x", b"+3", b"%d" % (2**64 - 1)]
 JUNK = [b"z", b"1x", b"-", b"1.5", b"0x10", b"18446744073709551616", b"noreply", b"\xff"]
 # Empty lines: they feed a command that wants more bytes than it was sent.
 PADDING = b"\r\n" * 6

@@ -30,7 +30,7 @@ static inline void conversation_initialize(enum proto_dialect dialect)
 /* Whether the answer may depend on where items lie, or on what earlier inputs did. */
 static inline bool conversation_has_history(struct span request)
 {
-    static const char *const words[] = {"dump", "slabs", "memlimit"};
+    static const char *const words[] = {"stats", "\x80\x10", "dump", "slabs", "memlimit"};
     for (unsigned i = 0; i < sizeof(words) / sizeof(words[0]); i++) {
         if (memmem(request.bytes, request.length, words[i], strlen(words[i])))
             return true;

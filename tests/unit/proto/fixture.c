@@ -80,6 +80,9 @@ struct fixture *fixture_create(struct fixture_options options)
     };
     MUST(fixture->server = proto_server_create(&params, fixture->store));
     fixture->engine = proto_engine(fixture->server, 0);
+    struct stats_sources sources = {
+        .store = fixture->store, .server = fixture->server, .engine_count = 1};
+    stats_attach(fixture->stats, &sources, fixture->now);
     return fixture;
 }
 
