@@ -24,7 +24,8 @@
 
 static void xdp_plan(const struct port_layout *layout, struct port_plan *plan)
 {
-    struct pool_params bookkeeping = {.spare_count = UMEM_FRAMES};
+    struct pool_params bookkeeping = {.spare_count = UMEM_FRAMES,
+                                      .cache_count = POOL_PAGED_CACHE_MBUFS};
     plan->heap_bytes += layout->queue_count * (UMEM_BYTES + pool_heap_bytes(&bookkeeping));
     plan->kernel_bytes += (uint64_t)layout->queue_count * UMEM_FRAMES * KERNEL_BYTES_PER_FRAME;
 }

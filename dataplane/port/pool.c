@@ -8,7 +8,7 @@
 #include <rte_mbuf.h>
 
 #define STACK_OPS_NAME "slabwire_stack"
-#define POOL_SLACK_BYTES (256 << 10) /* the pool's header and a cache for each possible lcore */
+#define POOL_SLACK_BYTES (64 << 10) /* headers and alignment */
 
 /* Behind a pool's per-core caches. Last in, first out, so that the mbufs in use stay few. */
 struct stack {
@@ -32,7 +32,9 @@ static size_t object_bytes(uint16_t room_bytes)
 uint64_t pool_heap_bytes(const struct pool_params *params)
 {
     uint64_t pointer_bytes = 2 * sizeof(void *) * (params->ready_count + params->spare_count);
-    return params->ready_count * object_bytes(params->room_bytes) + pointer_bytes +
+    uint64_t cache_bytes =
+        params->cache_count ? RTE_MAX_LCORE * sizeof(struct rte_mempool_cache) : 0;
+    return params->ready_count * object_bytes(params->room_bytes) + pointer_bytes + cache_bytes +
            POOL_SLACK_BYTES;
 }
 
@@ -189,7 +191,7 @@ struct rte_mempool *pool_create_paged(unsigned count, unsigned index, int socket
     snprintf(name, sizeof(name), "paged%u", index);
     uint16_t room_bytes = POOL_PAGE_BYTES - RTE_CACHE_LINE_SIZE - sizeof(struct rte_mbuf);
     struct rte_mempool *pool =
-        pool_create_empty(name, count, 128, room_bytes, socket_id,
+        pool_create_empty(name, count, POOL_PAGED_CACHE_MBUFS, room_bytes, socket_id,
                           RTE_MEMPOOL_F_NO_SPREAD | RTE_MEMPOOL_F_NO_IOVA_CONTIG);
     size_t bytes = (size_t)count * POOL_PAGE_BYTES;
     char *pages = pool ? rte_malloc_socket(NULL, bytes, getpagesize(), socket_id) : NULL;

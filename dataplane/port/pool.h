@@ -29,6 +29,7 @@ struct rte_mempool *pool_create(const struct pool_params *params, const char *ro
 
 /* A pool in one piece, whose every mbuf fills an aligned page of POOL_PAGE_BYTES. */
 #define POOL_PAGE_BYTES 4096
+#define POOL_PAGED_CACHE_MBUFS 128
 struct rte_mempool *pool_create_paged(unsigned count, unsigned index, int socket_id);
 
 /* Mbufs that are still out go with it. Takes NULL. */

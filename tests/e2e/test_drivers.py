@@ -13,9 +13,9 @@ import rig
 from rig import exercises
 
 PEERS = {
-    "vhost": "net_virtio_user0,path={},queue_size=1024",
-    "virtio_user": "net_vhost0,iface={}",
-    "memif": "net_memif0,role=client,socket={},socket-abstract=no",
+    "vhost": "net_virtio_user0,path={0},queue_size=1024,queues={1}",
+    "virtio_user": "net_vhost0,iface={0}",
+    "memif": "net_memif0,role=client,socket={0},socket-abstract=no",
 }
 DRIVERS = ["af_packet", "af_xdp", *PEERS]
 CPUS = sorted(os.sched_getaffinity(0))
@@ -28,6 +28,7 @@ class Bench:
         self.link = lab.link()
         self.driver = driver
         self.peer = None
+        self.peer_queues = 1
         device = "eth0"
         if driver in PEERS:
             folder = tempfile.mkdtemp(prefix="slabwire-")  # a socket's path must be short
@@ -39,13 +40,14 @@ class Bench:
         self.appliance = self.link.appliance(config, "-v", start=False, ready=None)
 
     def start_peer(self):
-        ring = "net_af_packet0,iface=eth0,framecnt=2048"
+        queues = self.peer_queues
+        ring = f"net_af_packet0,iface=eth0,framecnt=2048,qpairs={queues}"
         self.peer = self.link.server.start(
             "dpdk-testpmd", f"--lcores=(0,1)@({','.join(map(str, CPUS))})", "--no-pci",
             "--no-huge", "--no-shconf", "--no-telemetry", "-m", 128,
-            "--vdev", PEERS[self.driver].format(self.socket), "--vdev", ring, "--",
-            "--total-num-mbufs=4096", "--no-mlockall", "--disable-link-check", "--no-flush-rx",
-            "--rxd=1024", "--txd=1024", "--stats-period=3600")
+            "--vdev", PEERS[self.driver].format(self.socket, queues), "--vdev", ring, "--",
+            "--total-num-mbufs=6144", "--no-mlockall", "--disable-link-check", "--no-flush-rx",
+            f"--rxq={queues}", f"--txq={queues}", "--rxd=1024", "--txd=1024", "--stats-period=3600")
 
     def start(self):
         if self.driver == "virtio_user":
@@ -131,6 +133,19 @@ def test_idle_core_leaves_its_cpu_and_comes_back(bench, driver):
     assert (cpu_seconds(appliance.pid) - used) / (time.monotonic() - start) < 0.05
     assert client.get("key") == b"value"
     assert ("napping" if driver == "memif" else "woken by frames") in appliance.log
+
+
+@pytest.mark.slow
+def test_vhost_follows_the_peers_number_of_queues(bench):
+    setup = bench("vhost", {"cores.dataplane": CPUS[:2]})
+    setup.peer_queues = 2
+    appliance = setup.start()
+    exercises.count_together(appliance, rounds=3)
+    setup.peer.kill()
+    setup.peer_queues = 1
+    setup.start_peer()
+    setup.await_answers()
+    exercises.count_together(appliance, rounds=3)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <rte_malloc.h>
 #include <rte_mbuf.h>
 
 #include "dataplane/port/pool.h"
@@ -66,11 +67,38 @@ static void paged_mbufs_never_cross_a_page(void **state)
     pool_destroy(pool);
 }
 
+static size_t heap_used_bytes(void)
+{
+    struct rte_malloc_socket_stats stats;
+    assert_int_equal(rte_malloc_get_socket_stats(0, &stats), 0);
+    return stats.heap_allocsz_bytes;
+}
+
+static void plan_says_what_a_pool_takes(void **state)
+{
+    (void)state;
+    const struct pool_params cases[] = {
+        {.ready_count = 768, .spare_count = 9000, .cache_count = 256, .room_bytes = 2176},
+        {.ready_count = 9000, .cache_count = 256, .room_bytes = 2176},
+        {.ready_count = 2, .spare_count = 14, .room_bytes = UINT16_MAX},
+    };
+    for (unsigned i = 0; i < RTE_DIM(cases); i++) {
+        size_t before = heap_used_bytes();
+        struct rte_mempool *pool = pool_create(&cases[i], "test", 0, SOCKET_ID_ANY);
+        assert_non_null(pool);
+        uint64_t planned = pool_heap_bytes(&cases[i]);
+        assert_in_range(heap_used_bytes() - before, planned / 10 * 9 - (64 << 10), planned);
+        pool_destroy(pool);
+        assert_int_equal(heap_used_bytes(), before);
+    }
+}
+
 int test_pool(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_mbuf_is_given_out_once_and_no_more),
         cmocka_unit_test(spare_mbufs_take_no_memory_until_needed),
+        cmocka_unit_test(plan_says_what_a_pool_takes),
         cmocka_unit_test(paged_mbufs_never_cross_a_page),
     };
     return cmocka_run_group_tests_name("pool", tests, NULL, NULL);
