@@ -20,7 +20,7 @@
 
 /* Naps start short, as traffic tends to come back soon, and grow while it does not. */
 #define NAP_MIN_US 20
-#define NAP_MAX_US 1000
+#define NAP_MAX_US 2000
 /* An interrupt can be lost, as when a vhost peer connects while we wait on the old one's. */
 #define INTERRUPT_WAIT_MAX_US 10000
 #define SILENT_ARRIVALS_MAX 8
