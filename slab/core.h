@@ -66,6 +66,7 @@ struct item_facts {
 
 struct item_facts store_item_facts(const struct store_core *core, const struct item *item);
 unsigned store_item_class(const struct store_core *core, const struct item *item);
+bool store_item_is_contested(const struct item *item); /* stale, or its win is taken */
 
 /* Hands out an item's right to recache. True for exactly one caller. */
 bool store_take_win(struct store_core *core, const struct item *item);

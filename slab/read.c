@@ -151,6 +151,11 @@ unsigned store_item_class(const struct store_core *core, const struct item *item
     return arena_class_of(&core->store->arena, item);
 }
 
+bool store_item_is_contested(const struct item *item)
+{
+    return item_state(item) & (STATE_STALE | STATE_WIN);
+}
+
 struct item_facts store_item_facts(const struct store_core *core, const struct item *item)
 {
     const struct store *store = core->store;

@@ -48,10 +48,9 @@ HOT_INLINE bool execute_plain_meta_get(struct task *task, struct proto_engine *e
         compose_miss(task, command);
         return true;
     }
-    struct item_facts facts = store_item_facts(engine->core, item);
-    if (UNLIKELY(facts.stale || facts.win_taken))
+    if (UNLIKELY(store_item_is_contested(item)))
         return false;
-    COUNT_CLASS(engine, facts.class_id, get_hits);
+    COUNT_CLASS(engine, store_item_class(engine->core, item), get_hits);
     compose_meta_item(task, command, item, &(struct meta_reply){0});
     return true;
 }

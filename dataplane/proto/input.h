@@ -17,13 +17,18 @@ struct input {
 
 HOT_INLINE struct input input_open(struct span carried, const struct span *spans, uint32_t count)
 {
+    struct span first = carried;
+    if (LIKELY(!carried.length && count && spans->length)) {
+        first = *spans++;
+        count--;
+    }
     return (struct input){
-        .begin = carried.bytes,
-        .cursor = carried.bytes,
-        .end = carried.bytes + carried.length,
+        .begin = first.bytes,
+        .cursor = first.bytes,
+        .end = first.bytes + first.length,
         .next = spans,
         .spans_left = count,
-        .end_position = carried.length,
+        .end_position = first.length,
     };
 }
 

@@ -9,7 +9,8 @@ bool output_extend(struct task *task)
 {
     if (UNLIKELY(task->status == PROTO_BLOCKED || task->status == PROTO_CLOSE))
         return false;
-    output_count(task);
+    if (task->sink->cursor != task->uncounted)
+        output_count(task);
     bool extended = task->sink->extend(task->sink);
     task->uncounted = task->sink->cursor;
     if (UNLIKELY(!extended))

@@ -1,5 +1,5 @@
 /*
- * get, gets and mg in one pass, when they lie whole in a span and are spelled as clients spell
+ * get, gets, mg and set in one pass, when they lie whole in a span and are spelled as clients spell
  * them. Anything else is left untouched for the general parser, which would give these the same
  * meaning.
  */
@@ -56,47 +56,112 @@ HOT_INLINE enum quick_result quick_get(struct batch *batch, struct input *input,
     return first ? QUICK_NO_ROOM : QUICK_UNUSUAL;
 }
 
-/* Takes the flags that have no argument, and the opaque. */
+/* Takes the flags that have no argument, and the opaque. Returns where it stopped. */
+HOT_INLINE const char *quick_meta_flags(const struct input *input, const char *at,
+                                        struct command *command)
+{
+    const char *end = input->end;
+    unsigned shift = 0;
+    for (uint64_t seen = 0; end - at >= 4 && at[0] == ' ';) {
+        unsigned char letter = (unsigned char)at[1];
+        const struct meta_flag *flag = &meta_flags[letter];
+        if (UNLIKELY(!flag->quick || (seen & meta_flag_bit(letter))))
+            break;
+        seen |= meta_flag_bit(letter);
+        command->options |= flag->options;
+        if (flag->step) {
+            command->steps |= (uint64_t)flag->step << shift;
+            shift += META_STEP_BITS;
+        }
+        if (letter == 'O') {
+            command->meta_opaque = span_between(at + 1, scan_word_end(input->begin, at + 2, end));
+            if (UNLIKELY(command->meta_opaque.length > META_OPAQUE_MAX))
+                break;
+            at += command->meta_opaque.length - 1;
+        }
+        at += 2;
+    }
+    return at;
+}
+
+/* Adds the command that has been filled in behind the batch's last, and that ends at the cursor. */
+HOT_INLINE enum quick_result quick_accept(struct batch *batch, const struct input *input,
+                                          struct command *command, struct span key)
+{
+    command->next = READING_COMMAND;
+    command->end = input_position(input);
+    command->key = batch_add_key(batch, key);
+    batch->count++;
+    return QUICK_PARSED;
+}
+
 HOT_INLINE enum quick_result quick_meta_get(struct batch *batch, struct input *input,
                                             const char *key)
 {
     const char *end = input->end;
     const char *key_end = scan_word_end(input->begin, key, end);
     const char *at = key_end;
-    struct span opaque = {0};
-    uint64_t seen = 0;
-    uint64_t steps = 0;
-    unsigned shift = 0;
-    uint16_t options = 0;
-
-    while (end - at >= 4 && at[0] == ' ') {
-        unsigned char letter = (unsigned char)at[1];
-        struct meta_flag flag = meta_flags[letter];
-        uint64_t bit = meta_flag_bit(letter);
-        if (UNLIKELY(!flag.quick || (seen & bit)))
-            return QUICK_UNUSUAL;
-        seen |= bit;
-        options |= flag.options;
-        steps |= (uint64_t)flag.step << shift;
-        shift += flag.step ? META_STEP_BITS : 0;
+    struct command *command = &batch->commands[batch->count];
+    command->steps = 0;
+    if (end - at >= 4 && memcmp(at, " v\r\n", 4) == 0) {
+        command->options = OPTION_WITH_VALUE;
         at += 2;
-        if (letter == 'O') {
-            opaque = span_between(at - 1, scan_word_end(input->begin, at, end));
-            at += opaque.length - 1;
-        }
+    } else {
+        command->options = 0;
+        at = quick_meta_flags(input, at, command);
+        if (UNLIKELY(!scan_at_crlf(at, end)))
+            return QUICK_UNUSUAL;
     }
-    if (UNLIKELY(!scan_at_crlf(at, end) || !quick_key_fits(key, key_end) ||
-                 opaque.length > META_OPAQUE_MAX))
+    if (UNLIKELY(!quick_key_fits(key, key_end)))
         return QUICK_UNUSUAL;
 
     input->cursor = at + 2;
-    struct command *command = batch_add(batch, OP_META_GET, STYLE_META);
-    command->options = options;
-    command->steps = steps;
-    command->meta_opaque = opaque;
-    command->key = batch_add_key(batch, span_between(key, key_end));
-    command->end = input_position(input);
-    return QUICK_PARSED;
+    command->operation = OP_META_GET;
+    command->style = STYLE_META;
+    return quick_accept(batch, input, command, span_between(key, key_end));
+}
+
+/* A space and one to nine digits, which cannot overflow. */
+HOT_INLINE bool quick_number(const char **cursor, const char *end, uint32_t *number)
+{
+    const char *at = *cursor;
+    if (at == end || *at++ != ' ')
+        return false;
+    const char *first = at;
+    uint32_t value = 0;
+    for (; at < end && *at >= '0' && *at <= '9'; at++)
+        value = value * 10 + (uint32_t)(*at - '0');
+    *cursor = at;
+    *number = value;
+    return (size_t)(at - first) - 1 < 9;
+}
+
+static inline enum quick_result quick_set(struct batch *batch, struct input *input, const char *key)
+{
+    const char *end = input->end;
+    const char *key_end = scan_word_end(input->begin, key, end);
+    const char *at = key_end;
+    uint32_t flags, exptime, length;
+    if (!quick_key_fits(key, key_end) || !quick_number(&at, end, &flags) ||
+        !quick_number(&at, end, &exptime) || !quick_number(&at, end, &length))
+        return QUICK_UNUSUAL;
+    bool noreply = end - at >= 8 && memcmp(at, " noreply", 8) == 0;
+    at += noreply ? 8 : 0;
+    if (!scan_at_crlf(at, end) || (size_t)(end - at) < length + 4 ||
+        !scan_at_crlf(at + 2 + length, end))
+        return QUICK_UNUSUAL;
+
+    input->cursor = at + length + 4;
+    struct command *command = &batch->commands[batch->count];
+    command->operation = OP_STORE;
+    command->style = STYLE_CLASSIC;
+    command->mode = STORE_SET;
+    command->options = OPTION_DROP_OLD | (noreply ? OPTION_QUIET : 0);
+    command->value = (struct span){at + 2, length};
+    command->client_flags = flags;
+    command->exptime = exptime;
+    command->cas = 0;
+    return quick_accept(batch, input, command, span_between(key, key_end));
 }
 
 /* The batch has room for one command at least. */
@@ -109,6 +174,8 @@ HOT_INLINE enum quick_result parse_quickly(struct batch *batch, struct input *in
         return quick_get(batch, input, at + 4, 0);
     if (memcmp(at, "mg ", 3) == 0)
         return quick_meta_get(batch, input, at + 3);
+    if (memcmp(at, "set ", 4) == 0)
+        return quick_set(batch, input, at + 4);
     if (memcmp(at, "gets ", 5) == 0)
         return quick_get(batch, input, at + 5, OPTION_WITH_CAS);
     return QUICK_UNUSUAL;

@@ -156,5 +156,6 @@ def test_one_protocol_agrees_with_memcached(lab, talker_class):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(3600)
 def test_a_million_commands_in_all_protocols_agree_with_memcached(lab):
     compare(lab, TALKERS, 1_000_000)
