@@ -28,7 +28,7 @@ static uint64_t slots_for(uint64_t keys)
     uint64_t whole = rte_align64pow2(slots);
     if (whole <= SPLIT_SLOTS_MIN)
         return whole;
-    slots = RTE_ALIGN_CEIL(slots, whole / 16);
+    slots = RTE_ALIGN_CEIL(slots, whole / 32);
     while (__builtin_popcountll(slots) > TABLE_SIZES_MAX)
         slots += slots & -slots;
     return slots;

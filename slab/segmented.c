@@ -13,7 +13,6 @@
  */
 #include <math.h>
 
-#include "slab/plan.h"
 #include "slab/private.h"
 
 #define PROBATION_SHARE_MIN 0.05
@@ -27,14 +26,14 @@
 #define SAMPLE_ITEMS 32
 #define SAMPLE_STEPS_MAX (8 * STEPS_MAX)
 
-static uint64_t words_per_page(unsigned slot_bits)
+static uint64_t words_per_page(uint32_t chunks_per_page)
 {
-    return ((UINT64_C(1) << slot_bits) + 63) / 64;
+    return (chunks_per_page + 63) / 64;
 }
 
 static uint64_t bitmap_words(const struct store_plan *plan, uint64_t page_count)
 {
-    return page_count * words_per_page(plan_slot_bits(plan));
+    return page_count * words_per_page(plan->classes[1].chunks_per_page);
 }
 
 static uint64_t ghost_buckets(const struct store_plan *plan, uint64_t page_count)
@@ -61,7 +60,7 @@ bool segmented_create(struct store *store, const struct store_plan *plan)
 
 static uint64_t *probation_word(const struct store *store, uint32_t page, uint32_t slot)
 {
-    return &store->probation[page * words_per_page(store->slot_bits) + slot / 64];
+    return &store->probation[page * words_per_page(store->classes[1].chunks_per_page) + slot / 64];
 }
 
 /* Only the hand clears a bit, and only for an item in the main queue, so most are set already. */
