@@ -18,6 +18,16 @@
 /* cmocka's assertions are for the main thread alone. */
 #define REQUIRE(condition) ((condition) ? (void)0 : (print_error("%s\n", #condition), abort()))
 
+/*
+ * The distribution's rte_hash is not instrumented, so ThreadSanitizer sees the callback read a key
+ * but not the atomics that order it. Nothing else is suppressed.
+ */
+const char *__tsan_default_suppressions(void);
+const char *__tsan_default_suppressions(void)
+{
+    return "race:compare_digests\n";
+}
+
 struct race {
     struct cache cache;
     bool evicts;
