@@ -1,4 +1,4 @@
-"""Latency against offered load. Requests come at random times, and count from when they were due."""
+"""Latency against offered load. Requests come at random times, and count from when due."""
 
 import statistics
 from functools import partial

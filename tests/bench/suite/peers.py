@@ -1,7 +1,7 @@
 """The servers under test, each with the link and the load generator that reach it.
 
-All servers use the one server CPU, so each is stopped, as by Ctrl-Z, except while it is loaded. That
-lets the runs of a comparison take turns, and the machine's drift fall on all of them alike.
+All servers use the one server CPU, so each is stopped, as by Ctrl-Z, except while it is loaded.
+That lets the runs of a comparison take turns, and the machine's drift fall on all of them alike.
 """
 
 import contextlib
