@@ -223,8 +223,10 @@ static void exchange_frames(struct tcp_client *client, unsigned *swept)
 
 static void begin_requests(struct tcp_client *client)
 {
-    /* A few bursts at a time, so that replies are taken off the ring meanwhile. */
-    for (unsigned i = 0; i < 2 * LINK_BURST && link_begin(client->link); i++) {
+    /* Fewer than are received in one go, or the replies would pile up at the server. */
+    unsigned most = client->link->received_count == LINK_BURST ? LINK_BURST - 4 : LINK_BURST;
+
+    for (unsigned i = 0; i < most && link_begin(client->link); i++) {
         int talk = load_ask(client->load, client->now_ns);
         if (talk < 0)
             return;
