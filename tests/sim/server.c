@@ -1,5 +1,8 @@
 #include "tests/sim/server.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+
 #include "dataplane/proto/stats.h"
 #include "slab/stats.h"
 
@@ -9,11 +12,6 @@
 static struct worker_time worker_time(const struct world *world)
 {
     return (struct worker_time){world->now_us, WALL_START_MS + world->now_us / 1000};
-}
-
-static struct store_time store_time(const struct world *world)
-{
-    return (struct store_time){world->now_us / 1000, worker_time(world).wall_ms};
 }
 
 static struct tcp_params choose_tcp_params(struct random *random)
@@ -34,12 +32,12 @@ static struct tcp_params choose_tcp_params(struct random *random)
     return params;
 }
 
-/* Large enough never to evict, so that the scripts know every reply. */
-static struct store *create_store(struct world *world)
+struct store *server_store_create(uint64_t seed)
 {
+    struct random random = {seed};
     struct store_message error;
     struct store_params params = {
-        .memory_bytes = 64 << 20,
+        .memory_bytes = 256 << 20,
         .page_bytes = 64 << 10,
         .growth_factor = 2,
         .min_chunk_bytes = 96,
@@ -48,18 +46,29 @@ static struct store *create_store(struct world *world)
         .numa_node = -1,
         .core_count = 1,
     };
-    params.max_chunk_bytes = 2048U << random_between(&world->random, 0, 4);
-    params.secret[0] = random_next(&world->random);
-    struct store *store = store_create(&params, store_time(world), &error);
-    if (!store)
-        world_fail(world, __FILE__, __LINE__, error.text);
+    params.max_chunk_bytes = 2048U << random_between(&random, 0, 4);
+    params.secret[0] = random_next(&random);
+    struct store *store = store_create(&params, (struct store_time){0, WALL_START_MS}, &error);
+    if (!store) {
+        fprintf(stderr, "%s\n", error.text);
+        abort();
+    }
     return store;
 }
 
-void server_start(struct server *server, struct world *world)
+void server_store_destroy(struct store *store)
+{
+    uint64_t end_ms = WORLD_BATCH_SEEDS * WORLD_STRETCH_US / 1000;
+    struct store_message error;
+
+    if (store && !store_destroy(store, (struct store_time){end_ms, WALL_START_MS + end_ms}, &error))
+        abort();
+}
+
+void server_start(struct server *server, struct world *world, struct store *store)
 {
     *server = (struct server){.tcp_params = choose_tcp_params(&world->random)};
-    server->store = create_store(world);
+    server->store = store;
     server->stats = stats_create();
     server->protocol = proto_server_create(
         &(struct proto_params){
@@ -100,8 +109,6 @@ static uint64_t used_chunks(const struct store *store)
 
 void server_stop(struct server *server, struct world *world)
 {
-    struct store_message error;
-
     for (unsigned round = 0; round < UPKEEP_ROUNDS_MAX && used_chunks(server->store); round++) {
         world->now_us += 1000;
         worker_upkeep(server->worker, worker_time(world));
@@ -110,5 +117,4 @@ void server_stop(struct server *server, struct world *world)
     worker_destroy(server->worker);
     proto_server_destroy(server->protocol);
     stats_destroy(server->stats);
-    WORLD_CHECK(world, store_destroy(server->store, store_time(world), &error));
 }

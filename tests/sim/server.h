@@ -1,4 +1,4 @@
-/* The production worker, protocol and store, made afresh for one world, which owns them. */
+/* The production worker and protocol, made afresh for the world that owns them, and the store. */
 #pragma once
 
 #include "dataplane/tcp/counters.h"
@@ -15,8 +15,12 @@ struct server {
     const struct tcp_gauges *gauges;
 };
 
+/* For the batch that starts with this seed. It never has to evict, so scripts know each reply. */
+struct store *server_store_create(uint64_t seed);
+void server_store_destroy(struct store *store);
+
 /* With limits chosen by the seed. */
-void server_start(struct server *server, struct world *world);
+void server_start(struct server *server, struct world *world, struct store *store);
 void server_turn(struct server *server, const struct world *world, struct rte_mbuf **frames,
                  unsigned count);
 /* Checks that every chunk is back. */

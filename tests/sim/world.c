@@ -176,29 +176,29 @@ static void judge(struct run *run, struct world_tallies *tallies)
 #undef ADD
 }
 
-static void create(struct run *run)
+static void create(struct run *run, uint64_t start_us, struct store *store)
 {
     struct world *world = &run->world;
     struct random *random = &world->random;
     struct link_params link = {.deliver = server_sends, .context = run};
 
-    world->now_us = WORLD_SECOND_US + random_next(random) % (UINT64_C(1) << 44);
+    world->now_us = start_us + WORLD_SECOND_US + (uint32_t)random_next(random);
     link.mtu = random_percent(random, 15) ? 9000 : 1500;
     link.offloads = random_percent(random, 30);
     link.held_max = random_percent(random, 30) ? random_between(random, 1, LINK_HELD_MAX) : 0;
     link_open(&world->link, &link);
     world->network = network_create(world);
-    server_start(&run->server, world);
+    server_start(&run->server, world, store);
     run->turn_us = random_scaled(random, 1, 300);
     run->famine_percent = random_percent(random, 5);
 }
 
-void world_run(uint64_t seed, bool tracing, struct world_tallies *tallies)
+void world_run(uint64_t seed, struct store *store, bool tracing, struct world_tallies *tallies)
 {
     struct run run = {.world = {.tracing = tracing, .random = {seed}, .peers = run.peers}};
     struct world *world = &run.world;
 
-    create(&run);
+    create(&run, seed % WORLD_BATCH_SEEDS * WORLD_STRETCH_US, store);
     if (random_percent(&world->random, 50))
         approach_wrap(&run);
     world->peer_count = random_scaled(&world->random, 1, WORLD_PEERS_MAX);

@@ -11,6 +11,15 @@
 #define WORLD_FIRST_PORT 40000
 #define WORLD_SECOND_US UINT64_C(1000000)
 
+/*
+ * Making a store takes longer than a run, so a batch of seeds use one in turn, and each must leave
+ * it empty. Each has its own stretch of time, so that the store's clock only goes forward.
+ */
+#define WORLD_BATCH_SEEDS 50
+#define WORLD_STRETCH_US (UINT64_C(1) << 36)
+
+struct store;
+
 struct world {
     bool tracing;
     struct random random;
@@ -22,16 +31,16 @@ struct world {
 };
 
 /* Summed over runs, to show that they reached what they are meant to test. */
-#define WORLD_TCP_TALLIES(X)                                                             \
-    X(segments_received)                                                                 \
-    X(connections_accepted)                                                              \
-    X(syn_cookies_accepted)                                                              \
-    X(retransmits)                                                                       \
-    X(recoveries)                                                                        \
-    X(retransmit_timeouts)                                                               \
-    X(loss_probes) X(window_probes) X(out_of_order_segments) X(path_mtu_reductions)      \
-        X(mbuf_budget_waits) X(mbuf_failures) X(connections_reset) X(connections_reaped) \
-            X(connections_shed)
+#define WORLD_TCP_TALLIES(X)                                                              \
+    X(segments_received)                                                                  \
+    X(connections_accepted)                                                               \
+    X(syn_cookies_accepted)                                                               \
+    X(retransmits)                                                                        \
+    X(recoveries)                                                                         \
+    X(retransmit_timeouts)                                                                \
+    X(loss_probes)                                                                        \
+    X(window_probes) X(out_of_order_segments) X(path_mtu_reductions) X(mbuf_budget_waits) \
+        X(mbuf_failures) X(connections_reset) X(connections_reaped) X(connections_shed)
 
 #define WORLD_TALLIES(X) \
     WORLD_TCP_TALLIES(X) \
@@ -44,7 +53,7 @@ struct world_tallies {
 };
 
 /* Aborts if anything is wrong. */
-void world_run(uint64_t seed, bool tracing, struct world_tallies *tallies);
+void world_run(uint64_t seed, struct store *store, bool tracing, struct world_tallies *tallies);
 
 #define WORLD_CHECK(world, condition) \
     ((condition) ? (void)0 : world_fail(world, __FILE__, __LINE__, #condition))
