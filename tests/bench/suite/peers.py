@@ -114,9 +114,7 @@ class Peers:
         port = {"driver": "vhost", "device": str(path)}
         appliance = self.appliance(network, {"port": port, **(config or {})}, ready=None)
         appliance.wait_for_log("ready")
-        peer = VhostPeer(self.bench, network, appliance.process, path)
-        peer.appliance = appliance
-        return peer
+        return VhostPeer(self.bench, network, appliance.process, path)
 
     def memcached(self, megabytes=1024):
         network = self.lab.link()
