@@ -31,16 +31,19 @@ struct world {
 };
 
 /* Summed over runs, to show that they reached what they are meant to test. */
-#define WORLD_TCP_TALLIES(X)                                                              \
-    X(segments_received)                                                                  \
-    X(connections_accepted)                                                               \
-    X(syn_cookies_accepted)                                                               \
-    X(retransmits)                                                                        \
-    X(recoveries)                                                                         \
-    X(retransmit_timeouts)                                                                \
-    X(loss_probes)                                                                        \
-    X(window_probes) X(out_of_order_segments) X(path_mtu_reductions) X(mbuf_budget_waits) \
-        X(mbuf_failures) X(connections_reset) X(connections_reaped) X(connections_shed)
+#define WORLD_TCP_TALLIES(X) \
+    X(segments_received)     \
+    X(connections_accepted)  \
+    X(syn_cookies_accepted)  \
+    X(retransmits)           \
+    X(recoveries)            \
+    X(retransmit_timeouts)   \
+    X(loss_probes)           \
+    X(window_probes)         \
+    X(out_of_order_segments) \
+    X(path_mtu_reductions)   \
+    X(mbuf_budget_waits)     \
+    X(mbuf_failures) X(connections_reset) X(connections_reaped) X(connections_shed)
 
 #define WORLD_TALLIES(X) \
     WORLD_TCP_TALLIES(X) \
