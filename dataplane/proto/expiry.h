@@ -7,6 +7,8 @@
 #define EXPIRY_RELATIVE_MAX_SECONDS (30 * 24 * 60 * 60)
 /* Some 30,000 years: later dates are taken as this one, so that no sum overflows. */
 #define EXPIRY_DATE_MAX INT64_C(1000000000000)
+/* libmemcached sends a negative lifetime as an unsigned 32-bit number: Django's -1, for one. */
+#define EXPIRY_WRAPPED_MIN ((INT64_C(1) << 32) - 365 * 24 * 60 * 60)
 
 static inline uint64_t expiry_deadline(struct store_time now, int64_t exptime)
 {
@@ -15,6 +17,8 @@ static inline uint64_t expiry_deadline(struct store_time now, int64_t exptime)
     /* One more, since `now` is rounded down and no lifetime may be cut short. */
     if (exptime <= EXPIRY_RELATIVE_MAX_SECONDS)
         return now.steady_ms + (uint64_t)exptime * 1000 + 1;
+    if (exptime >= EXPIRY_WRAPPED_MIN && exptime <= UINT32_MAX)
+        return STORE_ALREADY;
 
     uint64_t date_ms = (uint64_t)(exptime < EXPIRY_DATE_MAX ? exptime : EXPIRY_DATE_MAX) * 1000;
     return date_ms > now.wall_ms ? now.steady_ms + (date_ms - now.wall_ms) : STORE_ALREADY;

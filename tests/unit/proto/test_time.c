@@ -36,6 +36,14 @@ static void more_than_thirty_days_is_a_date(void **state)
     EXPECT(client, "mg a\r\n", "EN\r\n");
 }
 
+static void a_negative_lifetime_may_come_unsigned(void **state)
+{
+    struct client *client = *state;
+    EXPECT(client, "set a 0 4294967295 0\r\n\r\nmg a\r\n", "STORED\r\nEN\r\n");
+    EXPECT(client, "set a 0 4102444800 0\r\n\r\nmg a\r\n", "STORED\r\nHD\r\n");
+    EXPECT(client, "touch a 4294880896\r\nmg a\r\n", "TOUCHED\r\nEN\r\n");
+}
+
 static void a_date_past_2038_is_a_date(void **state)
 {
     struct client *client = *state;
@@ -82,6 +90,7 @@ int time_tests(void)
         CLIENT_TEST(a_second_lasts_a_second_whenever_it_begins),
         CLIENT_TEST(a_new_item_shows_the_lifetime_that_it_was_given),
         CLIENT_TEST(more_than_thirty_days_is_a_date),
+        CLIENT_TEST(a_negative_lifetime_may_come_unsigned),
         CLIENT_TEST(a_date_past_2038_is_a_date),
         CLIENT_TEST(a_step_of_the_wall_clock_leaves_lifetimes_alone),
         CLIENT_TEST(a_delayed_flush_takes_what_was_stored_before_its_time),
