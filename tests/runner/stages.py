@@ -21,6 +21,8 @@ EXTRA = {
     "debian13": "the unit and end-to-end tests in a Debian 13 root",
 }
 
+PROGRAMS = ("slabwire", "slabwire-capture")
+
 _apt = threading.Lock()
 
 
@@ -74,7 +76,7 @@ def plan(everything, arguments):
     more_tools = Job("install-all", _install("deb", "all", "vm"), (tools,))
     e2e_tools = more_tools if everything else tools
 
-    release = Job("build-release", lambda job: RELEASE.compile(job, "slabwire"), (compilers,))
+    release = Job("build-release", lambda job: RELEASE.compile(job, *PROGRAMS), (compilers,))
     configured = Job("configure", lambda job: PLAIN.compile(job, "build.ninja"), (tools,))
     plain = Job("build-test", PLAIN.compile, (configured,), niceness=8)
     asan = Job("build-asan", ASAN.compile, (tools,), niceness=8)
