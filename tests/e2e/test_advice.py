@@ -1,7 +1,6 @@
 """The slab advisor's line can be pasted, and brings what it promised."""
 
 import re
-import time
 from pathlib import Path
 
 import pytest
@@ -90,8 +89,8 @@ def test_advised_classes_hold_a_tenth_more_etc_items_than_memcached(lab):
     def items_and_bytes_each(server):
         stats = fill(server, sets, rounds=20)
         assert stats["evictions"] > 0
-        time.sleep(5)  # the index is cut to fit once the count holds still
-        server.wait_for(lambda: not server.stats()["hash_is_expanding"])
+        # The index is cut to fit once the count holds still.
+        server.wait_for(lambda: server.stats()["hash_bytes"] < 32 * stats["curr_items"])
         return stats["curr_items"], resident_bytes(server) / stats["curr_items"]
 
     _, theirs = items_and_bytes_each(lab.link().memcached("-m", 1024))
