@@ -51,7 +51,7 @@ void datagram_receive(struct listener *listener)
     datagram->peer_length = sizeof(datagram->peer);
     ssize_t length = recvfrom(listener->descriptor, datagram->request, sizeof(datagram->request), 0,
                               (struct sockaddr *)&datagram->peer, &datagram->peer_length);
-    struct host_peer peer = host_peer_of(&datagram->peer);
+    struct host_peer peer = host_peer_of((struct sockaddr *)&datagram->peer);
     /* What comes from our own port number is another cache's reply, and answering starts a loop. */
     if (length <= FRAME_BYTES || !host_allows(host, &peer.address, true) ||
         peer.port == listener->local.port)

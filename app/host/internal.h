@@ -137,7 +137,7 @@ void host_call_pump(struct host *host);
 bool listeners_open(struct host *host, struct config_message *error);
 void listeners_resume(struct host *host);
 void listeners_close(struct host *host);
-struct host_peer host_peer_of(const struct sockaddr_storage *address);
+struct host_peer host_peer_of(const struct sockaddr *address);
 bool host_allows(const struct host *host, const struct net_address *peer, bool by_udp);
 
 /* Takes the descriptor. */

@@ -11,14 +11,14 @@
 
 #define ACCEPTS_PER_CALL 32
 
-struct host_peer host_peer_of(const struct sockaddr_storage *address)
+struct host_peer host_peer_of(const struct sockaddr *address)
 {
     const struct sockaddr_in *ipv4 = (const void *)address;
     const struct sockaddr_in6 *ipv6 = (const void *)address;
-    if (address->ss_family == AF_INET)
+    if (address->sa_family == AF_INET)
         return (struct host_peer){net_address_from_ipv4(ipv4->sin_addr.s_addr),
                                   ntohs(ipv4->sin_port)};
-    if (address->ss_family == AF_INET6)
+    if (address->sa_family == AF_INET6)
         return (struct host_peer){net_address_from_ipv6(&ipv6->sin6_addr), ntohs(ipv6->sin6_port)};
     return (struct host_peer){0};
 }
@@ -52,8 +52,8 @@ static void find_subnets(struct host *host)
          one = one->ifa_next) {
         if (!one->ifa_addr || !one->ifa_netmask)
             continue;
-        struct net_address address = host_peer_of((const void *)one->ifa_addr).address;
-        struct net_address mask = host_peer_of((const void *)one->ifa_netmask).address;
+        struct net_address address = host_peer_of(one->ifa_addr).address;
+        struct net_address mask = host_peer_of(one->ifa_netmask).address;
         if (!net_address_is_set(&address))
             continue;
         if (net_address_is_ipv4(&address))
@@ -89,7 +89,7 @@ static bool accept_one(struct listener *listener)
         }
         return false;
     }
-    struct host_peer peer = host_peer_of(&address);
+    struct host_peer peer = host_peer_of((struct sockaddr *)&address);
     if (!listener->path && !host_allows(listener->host, &peer.address, false)) {
         log_event(LOG_LEVEL_INFO, "host listener: refused a client outside network.allow");
         close(descriptor);
@@ -133,7 +133,7 @@ static bool add_listeners(struct host *host, const struct config_endpoint *endpo
                                       .descriptor = sockets.descriptors[i],
                                       .is_datagram = type == SOCK_DGRAM,
                                       .path = endpoint->is_path ? endpoint->name : NULL,
-                                      .local = host_peer_of(&address)};
+                                      .local = host_peer_of((struct sockaddr *)&address)};
         event_assign(&listener->event, host->events, listener->descriptor, EV_READ | EV_PERSIST,
                      on_ready, listener);
     }
