@@ -14,7 +14,7 @@
 static bool make_room(struct store_core *core, struct slab_class *class, unsigned wanted,
                       enum effort effort)
 {
-    const bool may_wait = effort != EFFORT_NO_WAIT;
+    const bool may_wait = effort != EFFORT_RESCUE;
     if (may_wait) {
         stash_make_room(core);
         if (move_spare_page(core, class))
@@ -34,11 +34,6 @@ static bool make_room(struct store_core *core, struct slab_class *class, unsigne
     return evict_from_class(core, class, wanted) != 0;
 }
 
-static unsigned batch_for(const struct store_core *core, const struct slab_class *class)
-{
-    return RTE_MAX(stash_shortfall(core, class), 1U);
-}
-
 static struct item *allocate_slowly(struct store_core *core, struct slab_class *class,
                                     enum effort effort)
 {
@@ -46,11 +41,11 @@ static struct item *allocate_slowly(struct store_core *core, struct slab_class *
     unsigned fruitless = 0;
     for (unsigned round = 0; !chunk && round < ROUNDS_MAX; round++) {
         if (stash_awaits(core, class)) {
-            if (effort == EFFORT_NO_WAIT)
+            if (effort == EFFORT_RESCUE)
                 return NULL;
             grace_wait(core);
             stash_release(core);
-        } else if (!make_room(core, class, batch_for(core, class), effort)) {
+        } else if (!make_room(core, class, stash_batch(core, class), effort)) {
             if (effort != EFFORT_ANY || fruitless == (core->shared ? FRUITLESS_ROUNDS_MAX : 1))
                 return NULL;
             grace_wait(core);
@@ -58,7 +53,7 @@ static struct item *allocate_slowly(struct store_core *core, struct slab_class *
             if (!relaxed_load(&class->free_chunks) && !move_by_force(core, class))
                 fruitless++;
         }
-        chunk = stash_take(core, class);
+        chunk = stash_take(core, class, effort != EFFORT_RESCUE);
     }
     return chunk;
 }
@@ -68,6 +63,6 @@ struct item *chunk_allocate(struct store_core *core, struct slab_class *class, e
     unsigned shortfall = core->shared ? stash_shortfall(core, class) : 0;
     if (shortfall && core->store->params.eviction != STORE_EVICTION_NONE)
         make_room(core, class, shortfall, effort);
-    struct item *chunk = stash_take(core, class);
+    struct item *chunk = stash_take(core, class, effort != EFFORT_RESCUE);
     return likely(chunk) ? chunk : allocate_slowly(core, class, effort);
 }

@@ -126,15 +126,15 @@ static struct item *take_chunk(struct store *store, struct slab_class *class, ui
 }
 
 unsigned class_take_chunks(struct store_core *core, struct slab_class *class, unsigned wanted,
-                           struct item **list)
+                           bool may_grow, struct item **list)
 {
     struct store *store = core->store;
     *list = NULL;
-    if (!relaxed_load(&class->free_chunks) && arena_is_full(&store->arena))
+    if (!relaxed_load(&class->free_chunks) && (!may_grow || arena_is_full(&store->arena)))
         return 0;
 
     lock_take(&class->lock);
-    if (!class->free_chunks) {
+    if (!class->free_chunks && may_grow) {
         uint32_t page = arena_take_page(&store->arena);
         if (page != PAGE_NONE)
             attach_page(core, class, page, 0);

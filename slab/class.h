@@ -62,9 +62,9 @@ struct slab_class {
     uint32_t evicted_idle_seconds;
 };
 
-/* Up to `wanted` free chunks as a list, from a new page if need be. Returns how many. */
+/* Up to `wanted` free chunks as a list, from a new page if the class may grow. Returns how many. */
 unsigned class_take_chunks(struct store_core *core, struct slab_class *class, unsigned wanted,
-                           struct item **list);
+                           bool may_grow, struct item **list);
 void class_give_chunks(struct store *store, struct slab_class *class, struct item *list);
 
 /* A page that no core can be looking at becomes the class's. */

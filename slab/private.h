@@ -182,9 +182,9 @@ void link_remove_at_hand(struct store_core *core, uint64_t digest, struct item *
 
 /* allocate.c */
 enum effort {
-    EFFORT_NO_WAIT, /* evict, but wait for nobody: the caller may hold items and the mover's lock */
-    EFFORT_CLASS,   /* wait for grace periods too */
-    EFFORT_ANY,     /* and take a page from another class if this one has nothing to evict */
+    EFFORT_RESCUE, /* evict, but take no page and wait for nobody: the caller holds locks */
+    EFFORT_CLASS,  /* also take a free page, and wait for grace periods */
+    EFFORT_ANY,    /* also empty a page of another class, if this one has nothing to evict */
 };
 
 struct item *chunk_allocate(struct store_core *core, struct slab_class *class, enum effort effort);

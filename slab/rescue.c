@@ -56,7 +56,7 @@ static bool copy_out(struct store_core *core, struct item *item)
     const struct class_tally *tally = &core->tally.classes[store_item_class(core, item)];
     const uint64_t evicted = tally->counters.evicted;
     struct item *copy =
-        draft_create(core, &key, item_client_flags(item), item_value_length(item), EFFORT_NO_WAIT);
+        draft_create(core, &key, item_client_flags(item), item_value_length(item), EFFORT_RESCUE);
     relaxed_add(&core->tally.counters.slab_reassign_evictions_nomem,
                 tally->counters.evicted - evicted);
     if (!copy)

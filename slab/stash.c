@@ -16,11 +16,11 @@ static uint32_t reserve_for(const struct store *store, const struct slab_class *
                              (uint64_t)RESERVE_MAX);
 }
 
-struct item *stash_take(struct store_core *core, struct slab_class *class)
+struct item *stash_take(struct store_core *core, struct slab_class *class, bool may_grow)
 {
     struct item *chunk;
     if (!core->shared) {
-        class_take_chunks(core, class, 1, &chunk);
+        class_take_chunks(core, class, 1, may_grow, &chunk);
         return chunk;
     }
 
@@ -28,8 +28,8 @@ struct item *stash_take(struct store_core *core, struct slab_class *class)
     lock_take(&core->stash.lock);
     if (!magazine->chunks) {
         relaxed_store(&magazine->reserve, reserve_for(core->store, class));
-        relaxed_store(&magazine->count,
-                      class_take_chunks(core, class, magazine->reserve / 2 + 1, &magazine->chunks));
+        relaxed_store(&magazine->count, class_take_chunks(core, class, magazine->reserve / 2 + 1,
+                                                          may_grow, &magazine->chunks));
         magazine->starved = !magazine->chunks;
     }
     chunk = magazine->chunks;
@@ -41,6 +41,12 @@ struct item *stash_take(struct store_core *core, struct slab_class *class)
     return chunk;
 }
 
+unsigned stash_batch(const struct store_core *core, const struct slab_class *class)
+{
+    const uint32_t reserve = core->stash.magazines[class->id].reserve;
+    return reserve ? RTE_MIN(reserve, (uint32_t)VICTIMS_MAX) : 1;
+}
+
 unsigned stash_shortfall(const struct store_core *core, const struct slab_class *class)
 {
     const struct magazine *magazine = &core->stash.magazines[class->id];
@@ -48,7 +54,7 @@ unsigned stash_shortfall(const struct store_core *core, const struct slab_class 
     if (!magazine->starved || held >= magazine->reserve || relaxed_load(&class->free_chunks) ||
         !arena_is_full(&core->store->arena))
         return 0;
-    return RTE_MIN(magazine->reserve, (uint32_t)VICTIMS_MAX);
+    return stash_batch(core, class);
 }
 
 bool stash_awaits(const struct store_core *core, const struct slab_class *class)

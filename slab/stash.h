@@ -46,7 +46,9 @@ void grace_announce(struct store_core *core);
 void grace_wait(struct store_core *core);
 
 /* A free chunk of the stash, the class or a new page; or NULL. Never evicts or waits. */
-struct item *stash_take(struct store_core *core, struct slab_class *class);
+struct item *stash_take(struct store_core *core, struct slab_class *class, bool may_grow);
+/* How many items to evict in one go. */
+unsigned stash_batch(const struct store_core *core, const struct slab_class *class);
 /* How many chunks to evict now so that the next writes need not wait for a grace period. */
 unsigned stash_shortfall(const struct store_core *core, const struct slab_class *class);
 bool stash_awaits(const struct store_core *core, const struct slab_class *class);

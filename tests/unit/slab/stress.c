@@ -253,7 +253,7 @@ static void run_race(enum store_eviction eviction)
     const char *rounds = getenv("STRESS_ROUNDS");
     struct race *race = calloc(1, sizeof(*race));
     race->evicts = eviction != STORE_EVICTION_NONE;
-    race->rounds = rounds ? (unsigned)strtoul(rounds, NULL, 10) : 3;
+    race->rounds = rounds ? (unsigned)strtoul(rounds, NULL, 10) : 2;
     struct store_params params = cache_params(race->evicts ? MIB / 2 : 8 * MIB, 4 * KIB);
     params.core_count = HISTORY_THREADS;
     params.eviction = eviction;

@@ -34,6 +34,8 @@ static void reassign_rescues_used_items_and_counts_the_rest(void **state)
         struct cache cache = open_full(cores);
         for (uint64_t i = 0; i < 100; i++)
             cache_get(&cache, i);
+        /* The source must end up a page smaller, though it could take a new one. */
+        assert_true(store_set_limit(cache.core, 2 * PAGES * PAGE));
         assert_int_equal(store_reassign(cache.core, 1, 1), STORE_MOVE_SAME);
         assert_int_equal(store_reassign(cache.core, 1, 64), STORE_MOVE_BAD_CLASS);
         assert_int_equal(store_reassign(cache.core, 2, 1), STORE_MOVE_NO_SPARE);
@@ -43,6 +45,7 @@ static void reassign_rescues_used_items_and_counts_the_rest(void **state)
 
         const struct store_totals totals = cache_totals(&cache);
         assert_int_equal(cache_class(&cache, 5).total_pages, 1);
+        assert_int_equal(cache_class(&cache, 1).total_pages, PAGES - 1);
         assert_int_equal(cache_count(&cache, 0, 100), 100);
         assert_true(totals.counters.slab_reassign_rescues >= 100);
         assert_int_equal(totals.counters.slab_reassign_evictions_nomem,
