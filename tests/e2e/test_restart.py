@@ -1,0 +1,162 @@
+"""Warm restart: a clean stop keeps every item, and nothing else ever yields a wrong one."""
+
+import random
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+KEYS = 3000
+
+
+@pytest.fixture
+def state_file():
+    folder = Path(tempfile.mkdtemp(prefix="slabwire-", dir="/dev/shm"))
+    yield folder / "state"
+    shutil.rmtree(folder)
+
+
+def value_of(index, version=0):
+    length = 700_000 if index % 1000 == 7 else index * 37 % 2000
+    return (b"%d.%d " % (index, version) * length)[:length]
+
+
+def send_sets(client, indexes, version=0):
+    client.send(b"".join(b"set key%d %d 0 %d noreply\r\n%s\r\n"
+                         % (index, index, len(value), value)
+                         for index in indexes for value in [value_of(index, version)]))
+
+
+def fill(server, version=0):
+    with server.text() as client:
+        send_sets(client, range(KEYS), version)
+        assert client.ask("mn") == b"MN"
+
+
+def contents(server):
+    with server.text() as client:
+        found = client.get_many(f"key{index}" for index in range(KEYS))
+    return {int(key[3:]): value for key, value in found.items()}
+
+
+def everything(version=0):
+    return {index: value_of(index, version) for index in range(KEYS)}
+
+
+def test_a_clean_stop_keeps_values_flags_cas_and_lifetimes(state_file, link):
+    server = link.appliance({"memory.state_file": state_file})
+    fill(server)
+    with server.text() as client:
+        client.set("lasting", "x", flags=4242, lifetime=1000)
+        client.set("brief", "x", lifetime=1)
+        cas = client.ask("mg lasting c f")
+    server.stop()
+    time.sleep(1.1)
+    server.start()
+
+    assert contents(server) == everything()
+    with server.text() as client:
+        assert client.ask("mg lasting c f") == cas
+        assert 900 < int(client.ask("mg lasting t").partition(b" t")[2]) < 1000
+        assert client.get("brief") is None
+        assert client.stats()["curr_items"] == KEYS + 1
+
+
+def test_items_survive_a_change_of_cores(state_file, link):
+    server = link.appliance({}, "-e", state_file)
+    fill(server)
+    server.configure({"cores.dataplane": [0, 1]})
+    server.restart()
+    assert contents(server) == everything()
+    fill(server, version=1)
+    server.configure({"cores.dataplane": [0]})
+    server.restart()
+    assert contents(server) == everything(version=1)
+
+
+def test_a_file_on_hugetlbfs_keeps_items(lab, link):
+    if int(Path("/sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages").read_text()) < 200:
+        pytest.skip("needs 200 free hugepages of 2 MiB")
+    folder = lab.new_path("hugetlbfs")
+    folder.mkdir()
+    subprocess.run(["mount", "-t", "hugetlbfs", "-o", "pagesize=2M", "none", folder], check=True)
+    try:
+        server = link.appliance({"memory.state_file": folder / "state",
+                                 "memory.hugepages": "required"})
+        fill(server)
+        server.restart()
+        assert contents(server) == everything()
+        server.stop()
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def test_a_damaged_file_starts_empty_and_says_so(state_file, link):
+    server = link.appliance({"memory.state_file": state_file})
+    fill(server)
+    server.stop()
+    with state_file.open("r+b") as file:
+        file.seek(file.read().index(value_of(1500)) + 10)
+        file.write(b"?")
+    server.start()
+    server.wait_for_log("is damaged, so the cache starts empty")
+    assert contents(server) == {}
+
+
+def test_a_foreign_file_is_not_touched(state_file, link):
+    state_file.write_text("not ours")
+    server = link.appliance({"memory.state_file": state_file})
+    server.wait_for_log("is not a slabwire state file")
+    fill(server)
+    server.stop()
+    assert state_file.read_text() == "not ours"
+
+
+def test_a_second_appliance_leaves_a_held_file_alone(state_file, lab):
+    first = lab.link().appliance({"memory.state_file": state_file})
+    fill(first)
+    second = lab.link().appliance({"memory.state_file": state_file})
+    second.wait_for_log("is in use by another process")
+    fill(second, version=1)
+    second.stop()
+    first.restart()
+    assert contents(first) == everything()
+
+
+def kill_while_serving(server, chance, version):
+    with server.text() as client:
+        send_sets(client, chance.sample(range(KEYS), 500), version + 1)
+        server.kill()
+
+
+def kill_while_stopping(server, chance, version):
+    server.process.popen.send_signal(signal.SIGTERM)
+    time.sleep(chance.random() ** 2 * 0.08)
+    server.kill()
+
+
+def kill_while_starting(server, chance, version):
+    server.stop()
+    starting = server.host.start(*server.command())
+    time.sleep(chance.random() * 0.4)
+    starting.kill()
+
+
+@pytest.mark.parametrize("rounds", [3, pytest.param(60, marks=pytest.mark.slow)])
+def test_kill_at_any_point_leaves_all_or_nothing(state_file, link, rounds):
+    chance = random.Random(rounds)
+    server = link.appliance({"memory.state_file": state_file})
+    for version in range(0, 2 * rounds, 2):
+        fill(server, version)
+        kill = (kill_while_serving, kill_while_stopping, kill_while_starting)[version % 3]
+        kill(server, chance, version)
+        server.start()
+        if found := contents(server):
+            assert kill is not kill_while_serving
+            assert found == everything(version)
+        else:
+            server.wait_for_log("not closed by a clean stop")
