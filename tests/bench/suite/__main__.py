@@ -17,7 +17,7 @@ from . import plots
 from .bench import Bench
 from .table import markdown
 
-PARTS = ("speed", "workloads", "growth", "latency", "cores", "watched", "stages", "loss")
+PARTS = ("speed", "workloads", "growth", "latency", "cores", "watched", "stages", "loss", "store")
 
 
 def _arguments():

@@ -1,0 +1,192 @@
+"""What the store makes of its memory: hits, density, page moves and restarts, beside memcached."""
+
+import concurrent.futures
+import contextlib
+import os
+import re
+import signal
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from . import traffic
+from .peers import Peer
+from .table import Row
+from .traffic import Request
+
+REQUESTS = 600_000
+BATCH = 100
+PACE_PER_S = 30_000  # lifetimes make misses depend on the rate, so both servers get the same
+RESTART_MEBIBYTES = 4096
+
+
+@contextlib.contextmanager
+def _ours(bench, megabytes, *flags):
+    with bench.peers() as peers:
+        network = peers.lab.link()
+        server = peers.appliance(network, {"cores.idle": "sleep"}, start=False)
+        server.flags += ["-m", str(megabytes), *map(str, flags)]
+        yield server.start()
+
+
+@contextlib.contextmanager
+def _theirs(bench, megabytes, *flags):
+    with bench.peers() as peers:
+        yield peers.lab.link().memcached("-m", megabytes, *flags, cpus=[bench.server_cpu])
+
+
+def _both(bench, megabytes, run):
+    """run(server) on a fresh slabwire, and then on a fresh memcached."""
+    figures = []
+    for start in (_ours, _theirs):
+        with start(bench, megabytes) as server:
+            figures.append(run(server))
+    print(f"  {figures}", file=sys.stderr, flush=True)
+    return figures
+
+
+def _trace_rows(bench):
+    if not bench.traces:
+        print("  no --traces folder, so no rows for traces", file=sys.stderr)
+    for path in sorted(bench.traces.glob("*.trace.xz")) if bench.traces else ():
+        requests = traffic.trace(path, 16_000)
+        (ours, _), (theirs, items) = _both(bench, 32, lambda server: (
+            traffic.miss_ratio(server.text(), requests), server.stats()["curr_items"]))
+        work = f"trace {path.name.partition('.')[0]}, 32 MiB"
+        yield Row(work, "veth", "misses", [ours], "memcached", [theirs], at_most=1)
+        yield Row(work, "veth", "misses", [ours], f"S3-FIFO, simulated at {items:,} items",
+                  [traffic.s3_fifo_miss_ratio(requests, items)], at_most=1)
+
+
+def _paced_miss_ratio(client, requests):
+    began, ratios = time.monotonic(), []
+    for done, some in enumerate(traffic.batches(requests, 10 * BATCH)):
+        time.sleep(max(0, began + done * 10 * BATCH / PACE_PER_S - time.monotonic()))
+        ratios.append(traffic.miss_ratio(client, some, BATCH))
+    print(f"  {len(requests) / (time.monotonic() - began):,.0f} requests/s", file=sys.stderr)
+    return sum(ratios) / len(ratios)
+
+
+def _synthetic_rows(bench):
+    for work, make in (("Zipf keys with scans", traffic.zipf_with_scans),
+                       ("mixed sizes", traffic.mixed_sizes),
+                       ("mixed lifetimes", traffic.mixed_lifetimes)):
+        requests = make(REQUESTS)
+        ours, theirs = _both(bench, 32, lambda server: _paced_miss_ratio(server.text(), requests))
+        yield Row(f"{work}, 32 MiB", "veth", "misses", [ours], "memcached", [theirs], at_most=1)
+
+
+def _resident_bytes(pid):
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * sum(map(int, re.findall(r"^(?:VmRSS|HugetlbPages):\s*(\d+)", status, re.M)))
+
+
+def _density(bench, server, **data):
+    peer = Peer(bench, server.network, server.process).fill(**data)
+    with peer.awake():
+        time.sleep(5)
+        server.wait_for(lambda: not server.stats()["hash_is_expanding"], "the index to settle")
+        time.sleep(1)
+        stats, resident = server.stats(), _resident_bytes(server.pid)
+    os.kill(server.pid, signal.SIGCONT)
+    if not stats["evictions"]:
+        raise AssertionError("the cache was not filled")
+    print(f"  {stats['curr_items']:,} items, {resident:,} bytes resident, of which the index "
+          f"{stats['hash_bytes']:,}", file=sys.stderr)
+    return stats["curr_items"] / resident * (1 << 20)
+
+
+def _density_rows(bench):
+    for work, data in (("ETC sizes", {"etc": True, "keys": 5_000_000}),
+                       ("16-byte keys, 32-byte values", {"keys": 15_000_000})):
+        ours, theirs = _both(bench, 1024, lambda server: _density(bench, server, **data))
+        yield Row(f"1 GiB of {work}", "veth", "items/MiB resident", [ours], "memcached", [theirs],
+                  at_least=1)
+
+
+def _fill(client, requests, batch):
+    if sum(traffic.store(client, some) for some in traffic.batches(requests, batch)):
+        raise AssertionError("a set was refused")
+
+
+def _fourth_pass_hits(server):
+    client = server.text()
+    _fill(client, [Request(b"small%d" % index, 100) for index in range(1_100_000)], 1000)
+    large = [Request(b"large%d" % index, 8000) for index in range(8000)]
+    return [1 - traffic.miss_ratio(client, large) for _ in range(4)][-1]
+
+
+def _shift_rows(bench):
+    ours, theirs = _both(bench, 128, _fourth_pass_hits)
+    work = "100-byte items, then 8 KB: fourth pass"
+    yield Row(work, "veth", "hits", [ours], "memcached", [theirs])
+    yield Row(work, "veth", "hits", [ours], "every key", [1], 0.95)
+
+
+def _seconds_to_first_hit(server, stop_signal):
+    items = [Request(b"item%d" % index, 4000) for index in range(RESTART_MEBIBYTES * 200)]
+    with server.text() as client:
+        _fill(client, items, 50)
+    server.process.stop(stop_signal, timeout_s=120)
+    began = time.monotonic()
+    client = server.start().text()
+    lost = traffic.missing(client, items[:1])
+    seconds = time.monotonic() - began
+    if lost or any(traffic.missing(client, some) for some in traffic.batches(items, 50)):
+        raise AssertionError("an item was lost in the restart")
+    return seconds
+
+
+def _restart_rows(bench):
+    figures = []
+    for start, stop_signal in ((_ours, signal.SIGTERM), (_theirs, signal.SIGUSR1)):
+        with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+            with start(bench, RESTART_MEBIBYTES, "-e", f"{folder}/state") as server:
+                figures.append([_seconds_to_first_hit(server, stop_signal)])
+    yield Row("restart of a 4 GiB cache: first hit", "veth", "s", figures[0], "memcached",
+              figures[1])
+
+
+def _tail_us(peer, client, commands):
+    """The p99.9 of gets, while the commands are sent one every 20 ms."""
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        load = pool.submit(peer.load, set_percent=0, warm_seconds=0.2, seconds=1)
+        time.sleep(0.3)
+        for command in commands:
+            client.ask(command)
+            time.sleep(0.02)
+        return load.result()["p999_us"]
+
+
+def _tails_us(bench):
+    with bench.peers() as peers:
+        server = peers.appliance(peers.lab.link(), {"memory.size": "160MiB"})
+        client = server.text()
+        peer = Peer(bench, server.network, server.process).fill()
+        with peer.awake():
+            _fill(client, [Request(b"other%d" % index, 200) for index in range(400_000)], 1000)
+            time.sleep(3)
+            source = re.search(rb"cls=(\d+)", client.ask("me other399999"))[1].decode()
+            before = client.stats()
+        quiet = _tail_us(peer, client, ["version"] * 31)
+        busy = _tail_us(peer, client, ["cache_memlimit 1024"] + [f"slabs reassign {source} 1"] * 30)
+        os.kill(server.pid, signal.SIGCONT)
+        after = client.stats()
+        if after["slabs_moved"] < before["slabs_moved"] + 10 or (
+                after["hash_bytes"] <= before["hash_bytes"]):
+            raise AssertionError("pages did not move, or the index did not grow")
+    print(f"  quiet {quiet}, busy {busy}", file=sys.stderr, flush=True)
+    return busy, quiet
+
+
+def _tail_rows(bench):
+    busy, quiet = zip(*(_tails_us(bench) for _ in range(bench.repeats)))
+    yield Row("p99.9 of gets while pages move and the index grows", "veth", "µs", list(busy),
+              "quiet", list(quiet), at_most=2)
+
+
+def measure(bench):
+    for rows in (_trace_rows, _synthetic_rows, _density_rows, _shift_rows, _restart_rows,
+                 _tail_rows):
+        yield from rows(bench)
