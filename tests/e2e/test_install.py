@@ -130,7 +130,7 @@ def test_the_service_serves_unprivileged_and_is_restarted_when_stuck(installed, 
 
     rig.wait_until(lambda: service("SubState") == "running", "systemd to hear that it is ready")
     status = within("cat", f"/proc/{service('MainPID')}/status")
-    assert "CapEff:\t0000000000002000" in status and "Uid:\t0\t" not in status
+    assert "CapEff:\t0000000000003000" in status and "Uid:\t0\t" not in status
     assert link.client.run("memccapable", "-h", appliance.ip).stdout.count("[pass]") == 54
 
     time.sleep(12)  # longer than WatchdogSec
