@@ -5,10 +5,10 @@
 
 /* A larger exptime is a date. */
 #define EXPIRY_RELATIVE_MAX_SECONDS (30 * 24 * 60 * 60)
-/* Some 30,000 years: later dates are taken as this one, so that no sum overflows. */
-#define EXPIRY_DATE_MAX INT64_C(1000000000000)
 /* libmemcached sends a negative lifetime as an unsigned 32-bit number: Django's -1, for one. */
 #define EXPIRY_WRAPPED_MIN ((INT64_C(1) << 32) - 365 * 24 * 60 * 60)
+/* A later date is taken as a century from now, which the store's deadlines can still hold. */
+#define EXPIRY_AHEAD_MAX_SECONDS (UINT64_C(36500) * 24 * 60 * 60)
 
 static inline uint64_t expiry_deadline(struct store_time now, int64_t exptime)
 {
@@ -20,7 +20,8 @@ static inline uint64_t expiry_deadline(struct store_time now, int64_t exptime)
     if (exptime >= EXPIRY_WRAPPED_MIN && exptime <= UINT32_MAX)
         return STORE_ALREADY;
 
-    uint64_t date_ms = (uint64_t)(exptime < EXPIRY_DATE_MAX ? exptime : EXPIRY_DATE_MAX) * 1000;
+    uint64_t latest = now.wall_ms / 1000 + EXPIRY_AHEAD_MAX_SECONDS;
+    uint64_t date_ms = ((uint64_t)exptime < latest ? (uint64_t)exptime : latest) * 1000;
     return date_ms > now.wall_ms ? now.steady_ms + (date_ms - now.wall_ms) : STORE_ALREADY;
 }
 

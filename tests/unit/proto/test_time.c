@@ -50,6 +50,7 @@ static void a_date_past_2038_is_a_date(void **state)
     EXPECT(client, "set a 0 2147483648 0\r\n\r\nmg a t\r\n", "STORED\r\nHD t347483648\r\n");
     EXPECT(client, "set b 0 4294967396 0\r\n\r\nset c 0 9223372036854775807 0\r\n\r\n",
            "STORED\r\nSTORED\r\n");
+    EXPECT(client, "mg c t\r\n", "HD t3153600000\r\n");
     fixture_pass_ms(client->fixture, 40 * DAY_MS);
     EXPECT(client, "mg a\r\nmg b\r\nmg c\r\n", "HD\r\nHD\r\nHD\r\n");
 }
