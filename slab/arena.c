@@ -6,6 +6,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include <rte_bitops.h>
+
 #include "slab/message.h"
 #include "slab/plan.h"
 

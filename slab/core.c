@@ -1,6 +1,8 @@
 /* A core's turn, its clock, its cas values, and the flush. */
 #include "slab/private.h"
 
+#include <rte_bitops.h>
+
 #define SURVEY_INTERVAL_MS 10
 
 /* More than a core can use up between being looked at and seeing the new floor. */

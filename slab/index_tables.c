@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
+#include <rte_bitops.h>
 #include <rte_fbarray.h>
 #include <rte_hash.h>
 #include <rte_malloc.h>

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include <rte_bitops.h>
+
 #include "slab/message.h"
 #include "slab/private.h"
 
