@@ -86,6 +86,11 @@ def datagram_bytes(driver):
     return 1400 if driver in PEERS else 9000
 
 
+def port_drops(appliance):
+    return {name: count for name, count in appliance.stats("network").items()
+            if name.startswith("drop_port_")}
+
+
 def free_hugepages_mib():
     fields = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
     pages = int(fields.get("HugePages_Free:", 0)) - int(fields.get("HugePages_Rsvd:", 0))
@@ -100,14 +105,11 @@ def cpu_seconds(pid):
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_serves_on_two_cores_without_hugepages(bench, driver):
     appliance = bench(driver, {"memory.hugepages": "off", "cores.dataplane": CPUS[:2]}).start()
+    before = port_drops(appliance)  # our announcements, if the peer took its time to start
     exercises.round_trip_values(appliance)
     exercises.round_trip_datagrams(appliance, datagram_bytes(driver))
     exercises.count_together(appliance, rounds=3)
-    network = appliance.stats("network")
-    del network["drop_port_tx_link_down"]  # our announcements, if the peer took its time
-    del network["drop_port_tx_stalled"]  # the peer shares its CPUs with the other tests
-    assert {name: count for name, count in network.items()
-            if name.startswith("drop_port_") and count} == {}
+    assert port_drops(appliance) == before
 
 
 @pytest.mark.slow
