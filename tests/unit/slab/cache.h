@@ -36,7 +36,7 @@ void cache_settle(struct cache *cache);
 
 /* Keys are made from numbers, and values from a seed and a length. */
 struct test_key {
-    char text[24];
+    char text[32];
     struct store_key key;
 };
 
