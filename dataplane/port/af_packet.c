@@ -10,6 +10,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <linux/capability.h>
 #include <linux/filter.h>
 #include <linux/if_packet.h>
 
@@ -70,6 +71,11 @@ static bool packet_preflight(const struct port_params *params, const struct port
                          "capabilities CAP_NET_RAW, CAP_NET_ADMIN and CAP_IPC_LOCK",
                          strerror(errno));
     close(trial);
+    /* DPDK's driver sets the interface's flags and address as it starts. */
+    if (!machine_has_capability(CAP_NET_ADMIN))
+        return port_fail(error, "port.driver",
+                         "af_packet cannot set up the interface; run as root, or with the "
+                         "capability CAP_NET_ADMIN beside CAP_NET_RAW");
     uint64_t locked_bytes = packet_mapped_bytes(layout);
     if (locked_bytes > machine_lockable_bytes())
         return port_fail(error, "port.driver",

@@ -117,8 +117,9 @@ def test_the_service_serves_unprivileged_and_is_restarted_when_stuck(installed, 
     appliance.process = container = lab.client.start(
         "nsenter", f"--mount=/proc/{os.getpid()}/ns/mnt", "sh", "-ec", join + 'exec "$@"', "sh",
         "systemd-nspawn", "--boot", "--register=no", "--keep-unit", "--console=pipe",
-        "--link-journal=no", "--rlimit=RLIMIT_MEMLOCK=infinity", f"--directory={installed}",
-        f"--network-namespace-path={link.server.path}", name="container")
+        "--link-journal=no", "--capability=CAP_NET_ADMIN", "--rlimit=RLIMIT_MEMLOCK=infinity",
+        f"--directory={installed}", f"--network-namespace-path={link.server.path}",
+        name="container")
     appliance.wait_for(appliance.answers)
     init = Path(f"/proc/{container.pid}/task/{container.pid}/children").read_text().strip()
 
