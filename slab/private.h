@@ -1,9 +1,7 @@
 /* The store's parts, and what they call of each other. Nothing outside slab/ includes this. */
 #pragma once
 
-#include <rte_bitops.h>
 #include <rte_branch_prediction.h>
-#include <rte_common.h>
 
 #include "slab/class.h"
 #include "slab/core.h"

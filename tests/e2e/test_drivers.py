@@ -202,9 +202,10 @@ def test_unfit_interface_is_refused_with_the_remedy(link, driver, change, remedy
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
-def test_missing_privilege_is_named(link, driver):
+@pytest.mark.parametrize("capability", ["net_raw", "net_admin"])
+def test_missing_privilege_is_named(link, driver, capability):
     appliance = link.appliance({"port.driver": driver}, start=False)
-    result = link.server.run("setpriv", "--bounding-set=-net_raw", *appliance.command(),
+    result = link.server.run("setpriv", f"--bounding-set=-{capability}", *appliance.command(),
                              check=False)
     assert result.returncode == 1
-    assert "CAP_NET_RAW" in result.stderr and "EAL" not in result.stderr
+    assert f"CAP_{capability.upper()}" in result.stderr and "EAL" not in result.stderr
