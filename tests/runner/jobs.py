@@ -50,7 +50,7 @@ class Job:
         self.notes = []
         self.cpu_seconds = 0
         self._processes = set()
-        self._stopping = False
+        self.interrupted = False
         self._lock = threading.Lock()
 
     def run(self, *words, check=True, capture=False, **environment):
@@ -60,7 +60,7 @@ class Job:
             if not capture:
                 print("$", shlex.join(command)[:300], file=log, flush=True)
             with self._lock:
-                if self._stopping:
+                if self.interrupted:
                     raise CommandFailed
                 process = subprocess.Popen(
                     ["nice", "-n", str(self.niceness), *command], stdin=subprocess.DEVNULL,
@@ -84,7 +84,7 @@ class Job:
 
     def interrupt(self):
         with self._lock:
-            self._stopping = True
+            self.interrupted = True
             for process in self._processes:
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGTERM)
@@ -118,7 +118,7 @@ def run_all(wanted):
     def attempt(job):
         concurrent.futures.wait([outcomes[other] for other in job.follows if other in outcomes])
         for need in job.needs:
-            if outcomes[need].result().failed:
+            if outcomes[need].result().failed and not job.interrupted:
                 print(f"         {job.name:<16} FAILED for want of {need.name}", flush=True)
                 return Tally(failed=1)
         job.log_path.write_text("")
@@ -127,7 +127,8 @@ def run_all(wanted):
         except Exception as error:
             job.write("" if isinstance(error, CommandFailed) else f"{error!r}\n")
             tally = Tally(failed=1)
-        _report(job, tally, began)
+        if not job.interrupted:
+            _report(job, tally, began)
         return tally
 
     def finish(job):
