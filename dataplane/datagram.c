@@ -5,6 +5,8 @@
 
 #include <rte_mbuf.h>
 
+#include "dataplane/proto/transport.h"
+
 /* With the frame, as memcached's clients size their buffers. */
 #define PAYLOAD_MAX_BYTES 1400
 
@@ -181,23 +183,6 @@ void datagram_service_init(struct datagram_service *service, const struct servic
     }
 }
 
-static bool starts_with(struct span text, const char *prefix)
-{
-    return text.length >= strlen(prefix) && memcmp(text.bytes, prefix, strlen(prefix)) == 0;
-}
-
-/*
- * One forged datagram would set two caches answering each other for ever. Whatever it says, by the
- * second round they trade an error line or a binary reply.
- */
-static bool is_reply(struct span text)
-{
-    if (text.length == 0 || (text.bytes[0] >= 'a' && text.bytes[0] <= 'z'))
-        return false;
-    return starts_with(text, "ERROR") || starts_with(text, "CLIENT_ERROR") ||
-           starts_with(text, "SERVER_ERROR") || starts_with(text, "\x81");
-}
-
 static struct span request_text(const struct net_packet *packet)
 {
     return (struct span){
@@ -215,7 +200,7 @@ static uint64_t *request_fault(const struct net_packet *packet, struct worker_co
         return &counters->drops.udp_frame_short;
     if (header->total != RTE_BE16(1))
         return &counters->drops.udp_request_split;
-    if (is_reply(request_text(packet)))
+    if (transport_is_reply(request_text(packet)))
         return &counters->drops.udp_reply_loop;
     return NULL;
 }

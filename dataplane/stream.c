@@ -2,11 +2,10 @@
 
 #include <string.h>
 
+#include "dataplane/proto/transport.h"
+
 /* Input that a turn leaves unread has to be copied, so a turn goes back to it a few times. */
 #define ROUNDS_MAX 4
-
-/* What must move within the stall timeout. A byte now and then does not keep memory pinned. */
-#define PROGRESS_MIN_BYTES 1024
 
 struct stream {
     struct proto_session session;
@@ -158,7 +157,7 @@ static void stream_note_progress(struct stream_service *service, struct tcp_conn
         return;
     }
     stream->moved += moved;
-    if (stream->moved >= (holding ? PROGRESS_MIN_BYTES : 1)) {
+    if (stream->moved >= (holding ? TRANSPORT_PROGRESS_MIN_BYTES : 1)) {
         stream->moved = 0;
         stream->active_us = service->now_us;
     }
@@ -179,7 +178,7 @@ static void stream_finish_job(struct stream_service *service, const struct proto
         tcp_wake(service->tcp, connection);
     /* A session that yields is held up by us, not by its client. */
     stream_note_progress(service, connection,
-                         job->status == PROTO_YIELDED ? PROGRESS_MIN_BYTES
+                         job->status == PROTO_YIELDED ? TRANSPORT_PROGRESS_MIN_BYTES
                                                       : job->consumed + sink->written);
 }
 

@@ -10,6 +10,7 @@
 #include "app/host/internal.h"
 #include "dataplane/clock.h"
 #include "dataplane/log.h"
+#include "dataplane/proto/transport.h"
 
 #define PUBLISH(field, value) __atomic_store_n(&(field), (value), __ATOMIC_RELAXED)
 
@@ -18,9 +19,20 @@ static int descriptor_of(const struct connection *connection)
     return (int)connection->listing.descriptor;
 }
 
-static void note_progress(struct connection *connection)
+static bool holds_anything(const struct connection *connection)
 {
-    PUBLISH(connection->listing.progress_ms, clock_steady_us() / 1000);
+    return connection->holds_memory || connection->output.length;
+}
+
+static void note_progress(struct connection *connection, uint32_t moved_bytes)
+{
+    uint64_t now_ms = clock_steady_us() / 1000;
+    PUBLISH(connection->listing.progress_ms, now_ms);
+    connection->moved_bytes += moved_bytes;
+    if (!holds_anything(connection) || connection->moved_bytes >= TRANSPORT_PROGRESS_MIN_BYTES) {
+        connection->advanced_ms = now_ms;
+        connection->moved_bytes = 0;
+    }
 }
 
 static struct connection_list *list_of(struct host *host, enum connection_state state)
@@ -88,7 +100,7 @@ static ssize_t transmit(struct connection *connection, const char *bytes, uint32
 {
     ssize_t sent = length ? send(descriptor_of(connection), bytes, length, MSG_NOSIGNAL) : 0;
     if (sent > 0)
-        note_progress(connection);
+        note_progress(connection, sent);
     return sent < 0 && (errno == EAGAIN || errno == EINTR) ? 0 : sent;
 }
 
@@ -179,10 +191,10 @@ void connection_accept(struct listener *listener, int descriptor, struct host_pe
     PUBLISH(connection->listing.port, peer.port);
     PUBLISH(connection->listing.listener, listener - host->listeners);
     PUBLISH(connection->listing.descriptor, descriptor);
-    note_progress(connection);
     connection->opened = connection->unfinished = false;
     connection->holds_memory = connection->closing = false;
     connection->paused = true;
+    note_progress(connection, 0);
     event_assign(&connection->readable, host->events, descriptor, EV_READ | EV_PERSIST, on_readable,
                  connection);
     event_assign(&connection->writable, host->events, descriptor, EV_WRITE, on_writable,
@@ -202,7 +214,7 @@ static uint32_t gather_input(struct connection *connection, char *input)
 
     ssize_t length = recv(descriptor_of(connection), input, HOST_INPUT_BYTES, 0);
     if (length > 0) {
-        note_progress(connection);
+        note_progress(connection, length);
         return length;
     }
     connection->closing = length == 0 || (errno != EAGAIN && errno != EINTR);
@@ -266,9 +278,10 @@ void connections_sweep(struct host *host)
         if (state != CONNECTION_READING && state != CONNECTION_WRITING)
             continue;
         uint64_t silent_seconds = (now_ms - connection->listing.progress_ms) / 1000;
+        uint64_t stalled_seconds = (now_ms - connection->advanced_ms) / 1000;
         uint32_t idle_seconds = host->config->tcp.idle_timeout_seconds;
-        bool holds = state == CONNECTION_WRITING || connection->holds_memory;
-        if ((holds && silent_seconds >= host->config->tcp.stall_timeout_seconds) ||
+        bool holds = holds_anything(connection);
+        if ((holds && stalled_seconds >= host->config->tcp.stall_timeout_seconds) ||
             (idle_seconds && silent_seconds >= idle_seconds)) {
             log_event(LOG_LEVEL_INFO, "host listener: closing %s connection",
                       holds ? "a stalled" : "an idle");

@@ -4,6 +4,7 @@
 #include <sys/uio.h>
 
 #include "app/host/internal.h"
+#include "dataplane/proto/transport.h"
 
 #define FRAME_BYTES 8
 #define PAYLOAD_BYTES (1400 - FRAME_BYTES) /* memcached's, which clients' buffers are made for */
@@ -57,6 +58,10 @@ void datagram_receive(struct listener *listener)
         peer.port == listener->local.port)
         return;
 
+    datagram->commands = (struct span){datagram->request + FRAME_BYTES, length - FRAME_BYTES};
+    if (transport_is_reply(datagram->commands))
+        return;
+
     datagram->listener = listener;
     if (datagram->request[4] != 0 || datagram->request[5] != 1) {
         static const char refusal[] = "SERVER_ERROR multi-packet request not supported\r\n";
@@ -64,7 +69,6 @@ void datagram_receive(struct listener *listener)
         datagram->listener = NULL;
         return;
     }
-    datagram->commands = (struct span){datagram->request + FRAME_BYTES, length - FRAME_BYTES};
     submit(host, EXCHANGE_OPEN_DATAGRAM, datagram->commands, datagram->reply);
     host_call_pump(host);
 }

@@ -74,6 +74,8 @@ struct connection {
     TAILQ_ENTRY(connection) link; /* in the list of its state */
     struct parked input;
     struct parked output;
+    uint64_t advanced_ms; /* like progress_ms, but a trickle does not count while it holds memory */
+    uint32_t moved_bytes; /* since then */
     bool opened;
     bool unfinished; /* the engine has more to do without new input */
     bool holds_memory;

@@ -4,6 +4,8 @@ import os
 import random
 import socket
 import stat
+import struct
+import time
 
 import pytest
 
@@ -140,3 +142,27 @@ def test_a_unix_socket_replaces_only_a_dead_one(lab):
     other.write_text("precious")
     assert lab.client.run(rig.BINARY, "-s", other, check=False).returncode == 1
     assert other.read_text() == "precious"
+
+
+def test_an_upload_that_trickles_does_not_pin_memory(serve):
+    host = serve("--set", "tcp.stall_timeout=1")
+    watcher, trickling = connect(host), connect(host)
+    trickling.send("set unfinished 0 0 900000\r\n")
+    with pytest.raises(ConnectionError):
+        for _ in range(150):
+            trickling.socket.sendall(b"x")
+            time.sleep(0.1)
+    rig.wait_until(lambda: watcher.stats()["read_buf_count"] == 1)  # the listing's own
+
+
+def datagram(request_id, payload):
+    return struct.pack(">4H", request_id, 0, 1, 0) + payload
+
+
+def test_udp_does_not_answer_another_caches_reply(lab):
+    start_alone(lab.client, "-U", 11211)
+    udp = lab.client.connect(ADDRESS, socket.SOCK_DGRAM)
+    for reply in (b"ERROR\r\n", b"CLIENT_ERROR bad\r\n", b"SERVER_ERROR bad\r\n"):
+        udp.send(datagram(1, reply))
+    udp.send(datagram(2, b"mn\r\n"))
+    assert udp.recv(1400) == datagram(2, b"MN\r\n")
