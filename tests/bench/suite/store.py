@@ -134,7 +134,7 @@ def _seconds_to_first_hit(server, stop_signal):
     lost = traffic.missing(client, items[:1])
     seconds = time.monotonic() - began
     if lost or any(traffic.missing(client, some) for some in traffic.batches(items, 50)):
-        raise AssertionError("an item was lost in the restart")
+        raise AssertionError(f"an item was lost in the restart:\n{server.log_tail()}")
     return seconds
 
 

@@ -9,4 +9,4 @@ test('slab',
 test('slab_stress',
      executable('test_slab_stress', files('cache.c', 'history.c', 'stress.c'),
                 dependencies: [cmocka, slab, test_eal, threads]),
-     suite: 'tsan', timeout: 300)
+     suite: 'tsan', timeout: 600)

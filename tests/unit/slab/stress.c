@@ -86,6 +86,9 @@ static void do_get(struct racer *racer, unsigned number, const struct store_key 
 {
     struct store_core *core = racer->cache.core;
     const struct item *item = store_get(core, key);
+    /* The others get time to replace the item, and must not reuse its chunk. */
+    if (below(racer, 8) == 0)
+        sched_yield();
     event->condition = STATE_IS;
     event->seen = value_of(racer, item);
     if (!item)
@@ -321,7 +324,7 @@ static void checker_refuses_a_stale_read(void **state)
     assert_false(history_is_linearizable(&history));
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(checker_refuses_a_stale_read),
@@ -329,6 +332,8 @@ int main(void)
         cmocka_unit_test(race_under_the_segmented_lru),
         cmocka_unit_test(race_under_the_plain_lru),
     };
+    if (argc > 1)
+        cmocka_set_test_filter(argv[1]);
     test_eal_start(16);
     return cmocka_run_group_tests_name("stress", tests, NULL, NULL) ? EXIT_FAILURE : EXIT_SUCCESS;
 }
