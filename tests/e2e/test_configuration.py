@@ -45,7 +45,8 @@ def test_every_flag_that_memcached_lists_is_known():
     assert len(flags) > 60 and len(options) > 30
     # --help checks the whole line first, and -v stands in for the value of a flag that takes one.
     assert run("--help", *(word for flag in flags for word in (flag, "-v"))).returncode == 0
-    harmless = [name for name in options if not name.startswith(("ext_", "ssl_", "sock_"))]
+    refused = ("ext_", "ssl_", "sock_", "proxy_")
+    harmless = [name for name in options if not name.startswith(refused)]
     assert run("--check", "-o", ",".join(f"{name}=64" for name in harmless)).returncode == 0
     assert "-o ext_path is refused" in run("--check", "-o", "ext_path=/a:1G").stderr
 

@@ -55,14 +55,18 @@ def transfer_under_loss(lab, percent, sizes, offloads=True, **sysctls):
     appliance = start(bridge)
     counters, client = Counters(appliance), appliance.text()
     client.socket.settimeout(120)
-    bridge.set_loss(percent)
-    for index, size in enumerate(sizes):
-        value = VALUE[index:size] + VALUE[:min(index, size)]
-        assert client.set("key", value) == b"STORED"
-        assert client.get("key") == value
-    assert bridge.dropped() > 0
-    bridge.set_loss(0)
-    assert counters["tcp_retransmits"] > 0
+    # With offloads a megabyte is only a few dozen frames, so a round may lose none of ours.
+    for _ in range(50):
+        bridge.set_loss(percent)
+        for index, size in enumerate(sizes):
+            value = VALUE[index:size] + VALUE[:min(index, size)]
+            assert client.set("key", value) == b"STORED"
+            assert client.get("key") == value
+        dropped = bridge.dropped()
+        bridge.set_loss(0)
+        if dropped and counters["tcp_retransmits"]:
+            break
+    assert dropped > 0 and counters["tcp_retransmits"] > 0
     assert not offloads or counters["port_rx_large_frames"] > 0
     assert offloads or counters["tcp_out_of_order_segments"] > 0
     client.close()
