@@ -1,4 +1,4 @@
-# slabwire's settings. `man slabwire` lists them all; each has a default.
+# slabwire's settings. `slabwire --help` lists them all; each has a default.
 #
 #   slabwire --config FILE --check    validates this file and prints the memory it needs
 #   slabwire --config FILE --doctor   says what this host lacks for it
