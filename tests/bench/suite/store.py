@@ -82,9 +82,21 @@ def _resident_bytes(pid):
     return 1024 * sum(map(int, re.findall(r"^(?:VmRSS|HugetlbPages):\s*(\d+)", status, re.M)))
 
 
-def _density(bench, server, **data):
-    peer = Peer(bench, server.network, server.process).fill(**data)
+def _fill_small(client):
+    """memcached refuses some sets when it is filled this fast, so refusals pass here."""
+    line = b"set key:%012d 0 0 32 noreply\r\n" + b"v" * 32 + b"\r\n"
+    for first in range(0, 15_000_000, 10_000):
+        client.send(b"".join([line % index for index in range(first, first + 10_000)]))
+    client.ask("mn")
+
+
+def _density(bench, server, etc):
+    peer = Peer(bench, server.network, server.process)
+    if etc:
+        peer.fill(etc=True, keys=5_000_000)
     with peer.awake():
+        if not etc:
+            _fill_small(server.text())
         time.sleep(5)
         server.wait_for(lambda: not server.stats()["hash_is_expanding"], "the index to settle")
         time.sleep(1)
@@ -98,9 +110,8 @@ def _density(bench, server, **data):
 
 
 def _density_rows(bench):
-    for work, data in (("ETC sizes", {"etc": True, "keys": 5_000_000}),
-                       ("16-byte keys, 32-byte values", {"keys": 15_000_000})):
-        ours, theirs = _both(bench, 1024, lambda server: _density(bench, server, **data))
+    for work, etc in (("ETC sizes", True), ("16-byte keys, 32-byte values", False)):
+        ours, theirs = _both(bench, 1024, lambda server: _density(bench, server, etc))
         yield Row(f"1 GiB of {work}", "veth", "items/MiB resident", [ours], "memcached", [theirs],
                   at_least=1)
 
@@ -129,10 +140,12 @@ def _seconds_to_first_hit(server, stop_signal):
     with server.text() as client:
         _fill(client, items, 50)
     server.process.stop(stop_signal, timeout_s=120)
+    time.sleep(2)  # memcached refuses a file that it closed within the last second or so
     began = time.monotonic()
     client = server.start().text()
     lost = traffic.missing(client, items[:1])
     seconds = time.monotonic() - began
+    print(f"  first hit after {seconds:.2f} s", file=sys.stderr, flush=True)
     if lost or any(traffic.missing(client, some) for some in traffic.batches(items, 50)):
         raise AssertionError(f"an item was lost in the restart:\n{server.log_tail()}")
     return seconds
@@ -154,15 +167,20 @@ def _tail_us(peer, client, commands):
         load = pool.submit(peer.load, set_percent=0, warm_seconds=0.2, seconds=1)
         time.sleep(0.3)
         for command in commands:
-            client.ask(command)
+            client.send(command + "\r\n")
             time.sleep(0.02)
-        return load.result()["p999_us"]
+        tail_us = load.result()["p999_us"]
+    with peer.awake():
+        for _ in commands:
+            client.line()
+    return tail_us
 
 
 def _tails_us(bench):
     with bench.peers() as peers:
         server = peers.appliance(peers.lab.link(), {"memory.size": "160MiB"})
         client = server.text()
+        client.ask("slabs automove 0")  # the keys that are timed must all stay
         peer = Peer(bench, server.network, server.process).fill()
         with peer.awake():
             _fill(client, [Request(b"other%d" % index, 200) for index in range(400_000)], 1000)
