@@ -22,9 +22,6 @@
 /* How long the store's background work may keep host clients waiting, when it is ours to do. */
 #define UPKEEP_SLICE_US 200
 
-/* A core that has begun no turn for this long is stuck, and the watchdog goes unfed. */
-#define SILENCE_MAX_US 2000000
-
 struct control {
     struct appliance *appliance;
     struct event signals;
@@ -97,7 +94,7 @@ static void feed_watchdog(struct control *control, uint64_t now_ms)
     if (!control->watchdog_interval_ms || now_ms < control->watchdog_due_ms)
         return;
     control->watchdog_due_ms = now_ms + control->watchdog_interval_ms;
-    if (dataplane && dataplane_silence_us(dataplane) > SILENCE_MAX_US)
+    if (dataplane && dataplane_silence_us(dataplane) > DATAPLANE_STUCK_US)
         log_event(LOG_LEVEL_ERROR, "a dataplane core is stuck; the watchdog is not fed");
     else
         sd_notify(0, "WATCHDOG=1");

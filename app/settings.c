@@ -4,9 +4,6 @@
 
 #include "slab/stats.h"
 
-/* memcached's chunk_size leaves out its item header; see -n. */
-#define MEMCACHED_HEADER_BYTES 48
-
 #define VALUE_MAX (STATS_GROUP_BYTES_MAX - 64)
 
 static void write_switch(struct stats_writer *writer, const char *name, bool on)
@@ -71,8 +68,9 @@ static void write_store(struct stats_writer *writer, const struct appliance *app
     stats_write_text(writer, "evictions",
                      config->slab.eviction == CONFIG_EVICTION_NONE ? "off" : "on");
     stats_write_text(writer, "growth_factor", factor);
-    stats_write_number(writer, "chunk_size",
-                       smallest > MEMCACHED_HEADER_BYTES ? smallest - MEMCACHED_HEADER_BYTES : 0);
+    stats_write_number(
+        writer, "chunk_size",
+        smallest > CONFIG_MEMCACHED_HEADER_BYTES ? smallest - CONFIG_MEMCACHED_HEADER_BYTES : 0);
     stats_write_number(writer, "item_size_max", config->slab.max_item_bytes);
     stats_write_number(writer, "slab_chunk_max", plan->classes[plan->class_count].chunk_bytes);
     write_switch(writer, "slab_reassign", true);

@@ -20,6 +20,9 @@
 #define CONFIG_NOTICES_MAX 48
 #define CONFIG_CPU_MAX 1023
 
+/* memcached's item header, which its -n and the chunk_size of its settings leave out. */
+#define CONFIG_MEMCACHED_HEADER_BYTES 48
+
 enum config_driver {
     CONFIG_DRIVER_PCI,
     CONFIG_DRIVER_AF_PACKET,

@@ -4,9 +4,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-/* The size of memcached's item header, to which -n is added. */
-#define MEMCACHED_HEADER_BYTES 48
-
 bool flag_assign(struct flag_use *use, const char *key, const char *text)
 {
     return option_assign(use->config, key, use->origin, text, use->error);
@@ -70,7 +67,7 @@ static bool set_min_chunk(struct flag_use *use)
     char text[32];
     if (number_parse(use->value, &bytes) || bytes == 0 || bytes > UINT32_MAX)
         return refuse_value(use, "is not a number of bytes; give one from 1 up, such as 48");
-    snprintf(text, sizeof(text), "%" PRIu64, MEMCACHED_HEADER_BYTES + bytes);
+    snprintf(text, sizeof(text), "%" PRIu64, CONFIG_MEMCACHED_HEADER_BYTES + bytes);
     return flag_assign(use, use->flag->key, text);
 }
 

@@ -7,16 +7,11 @@
 
 #include "dataplane/proto/transport.h"
 
-/* With the frame, as memcached's clients size their buffers. */
-#define PAYLOAD_MAX_BYTES 1400
-
 /*
  * What each reply may take while the whole burst is served together. One that needs more is
  * finished alone afterwards, so a burst of large replies never holds more than one of them.
  */
-#define SHARE_BYTES (4 * (PAYLOAD_MAX_BYTES - FRAME_BYTES))
-
-#define FRAME_BYTES 8
+#define SHARE_BYTES (4 * (TRANSPORT_DATAGRAM_BYTES - TRANSPORT_FRAME_BYTES))
 
 /* The core does nothing else meanwhile, so a request that walks the whole cache is cut short. */
 #define ROUNDS_MAX 1024
@@ -32,12 +27,12 @@ struct __attribute__((packed)) datagram_header {
     rte_be16_t reserved;
 };
 
-#define UDP_BYTES (sizeof(struct datagram_header) - FRAME_BYTES)
+#define UDP_BYTES (sizeof(struct datagram_header) - TRANSPORT_FRAME_BYTES)
 
 uint32_t datagram_service_mbufs_max(const struct service_params *params)
 {
     uint32_t bytes = params->udp_reply_max_bytes + NET_BURST_MAX * SHARE_BYTES;
-    return bytes / (PAYLOAD_MAX_BYTES - FRAME_BYTES) + NET_BURST_MAX;
+    return bytes / (TRANSPORT_DATAGRAM_BYTES - TRANSPORT_FRAME_BYTES) + NET_BURST_MAX;
 }
 
 static char *payload_of(struct rte_mbuf *datagram)
@@ -53,7 +48,7 @@ static void reply_seal_last(struct datagram_reply *reply)
 
 static uint32_t reply_datagram_bytes(const struct datagram_reply *reply)
 {
-    return RTE_MIN(net_path_room(&reply->path), UDP_BYTES + PAYLOAD_MAX_BYTES);
+    return RTE_MIN(net_path_room(&reply->path), UDP_BYTES + TRANSPORT_DATAGRAM_BYTES);
 }
 
 static bool reply_add_datagram(struct datagram_reply *reply)

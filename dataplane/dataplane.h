@@ -7,6 +7,9 @@
 #include "dataplane/port/port.h"
 #include "dataplane/worker.h"
 
+/* A core that has begun no turn for this long is stuck. */
+#define DATAPLANE_STUCK_US 2000000
+
 struct dataplane_params {
     unsigned core_count;
     bool sleep_when_idle;
@@ -38,7 +41,6 @@ void dataplane_wake_guest(struct dataplane *dataplane);
 
 /* Any thread: how long ago the slowest core last began a turn, and one core did. */
 uint64_t dataplane_silence_us(const struct dataplane *dataplane);
-
 uint64_t dataplane_core_silence_us(const struct dataplane *dataplane, unsigned index);
 
 /* Any thread, to look inside. */

@@ -7,15 +7,14 @@
 #include "slab/message.h"
 #include "slab/private.h"
 
-#define CHUNK_BYTES_MIN 40      /* list links, a header and a short key */
 #define MAX_CHUNK_BYTES_MIN 512 /* the longest key and the start of a chain */
 #define BYTES_MAX (UINT32_C(1) << 30)
 #define CORES_MAX 1024
 
 static uint32_t largest_chunk(const struct store_params *params)
 {
-    return RTE_MIN(params->max_chunk_bytes, params->page_bytes) / CHUNK_ALIGN_BYTES *
-           CHUNK_ALIGN_BYTES;
+    return RTE_MIN(params->max_chunk_bytes, params->page_bytes) / STORE_CHUNK_ALIGN_BYTES *
+           STORE_CHUNK_ALIGN_BYTES;
 }
 
 static bool check_sizes(const struct store_params *params, struct store_message *error)
@@ -56,11 +55,11 @@ static bool add_listed_classes(const struct store_params *params, struct store_p
     const uint32_t largest = largest_chunk(params);
     for (unsigned i = 0; i < params->chunk_size_count; i++) {
         uint32_t bytes = params->chunk_sizes[i];
-        if (bytes < CHUNK_BYTES_MIN || bytes > largest || bytes % CHUNK_ALIGN_BYTES)
+        if (bytes < STORE_CHUNK_BYTES_MIN || bytes > largest || bytes % STORE_CHUNK_ALIGN_BYTES)
             return message_set(error, "slab.chunk_sizes",
                                "a chunk of %u bytes is impossible. Choose multiples of 8, from %d "
                                "to slab.max_chunk (%u).",
-                               bytes, CHUNK_BYTES_MIN, largest);
+                               bytes, STORE_CHUNK_BYTES_MIN, largest);
         if (i > 0 && bytes <= params->chunk_sizes[i - 1])
             return message_set(error, "slab.chunk_sizes",
                                "%u follows %u. List each size once, smallest first.", bytes,
@@ -84,15 +83,15 @@ static bool add_grown_classes(const struct store_params *params, struct store_pl
     if (!(factor > 1.0))
         return message_set(error, "slab.growth_factor",
                            "classes cannot grow by a factor of %g. Choose more than 1.", factor);
-    if (params->min_chunk_bytes < CHUNK_BYTES_MIN || params->min_chunk_bytes > largest)
+    if (params->min_chunk_bytes < STORE_CHUNK_BYTES_MIN || params->min_chunk_bytes > largest)
         return message_set(error, "slab.min_chunk",
                            "a smallest chunk of %u bytes is impossible. Choose from %d to "
                            "slab.max_chunk (%u).",
-                           params->min_chunk_bytes, CHUNK_BYTES_MIN, largest);
+                           params->min_chunk_bytes, STORE_CHUNK_BYTES_MIN, largest);
 
     uint32_t bytes = params->min_chunk_bytes;
     while (bytes <= largest / factor && plan->class_count < STORE_CLASSES_MAX - 1) {
-        bytes = RTE_ALIGN_CEIL(bytes, CHUNK_ALIGN_BYTES);
+        bytes = RTE_ALIGN_CEIL(bytes, STORE_CHUNK_ALIGN_BYTES);
         if (bytes >= largest)
             break;
         add_class(params, plan, bytes);

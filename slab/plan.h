@@ -3,12 +3,9 @@
 
 #include "slab/store.h"
 
-/* Chunks begin at multiples of this. */
-#define CHUNK_ALIGN_BYTES 8
-
 static inline uint32_t plan_page_bytes(const struct store_params *params)
 {
-    return params->page_bytes / CHUNK_ALIGN_BYTES * CHUNK_ALIGN_BYTES;
+    return params->page_bytes / STORE_CHUNK_ALIGN_BYTES * STORE_CHUNK_ALIGN_BYTES;
 }
 
 static inline uint64_t plan_page_count(const struct store_params *params)

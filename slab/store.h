@@ -14,6 +14,9 @@
 #define STORE_CLASSES_MAX 63 /* numbered from 1, as memcached's tools expect */
 #define STORE_KEY_MAX 250
 
+#define STORE_CHUNK_BYTES_MIN 40  /* list links, a header and a short key */
+#define STORE_CHUNK_ALIGN_BYTES 8 /* chunks begin at multiples of this */
+
 enum store_eviction {
     STORE_EVICTION_SEGMENTED_LRU,
     STORE_EVICTION_LRU,

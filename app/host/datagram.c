@@ -6,13 +6,12 @@
 #include "app/host/internal.h"
 #include "dataplane/proto/transport.h"
 
-#define FRAME_BYTES 8
-#define PAYLOAD_BYTES (1400 - FRAME_BYTES) /* memcached's, which clients' buffers are made for */
+#define PAYLOAD_BYTES (TRANSPORT_DATAGRAM_BYTES - TRANSPORT_FRAME_BYTES)
 
 static void send_reply(const struct host_datagram *datagram, const char *reply, size_t length)
 {
     size_t total = (length + PAYLOAD_BYTES - 1) / PAYLOAD_BYTES;
-    uint16_t frame[FRAME_BYTES / 2] = {0, 0, htons(total), 0};
+    uint16_t frame[TRANSPORT_FRAME_BYTES / 2] = {0, 0, htons(total), 0};
     memcpy(&frame[0], datagram->request, sizeof(frame[0]));
     for (size_t sequence = 0; sequence < total; sequence++) {
         size_t offset = sequence * PAYLOAD_BYTES;
@@ -54,11 +53,12 @@ void datagram_receive(struct listener *listener)
                               (struct sockaddr *)&datagram->peer, &datagram->peer_length);
     struct host_peer peer = host_peer_of((struct sockaddr *)&datagram->peer);
     /* What comes from our own port number is another cache's reply, and answering starts a loop. */
-    if (length <= FRAME_BYTES || !host_allows(host, &peer.address, true) ||
+    if (length <= TRANSPORT_FRAME_BYTES || !host_allows(host, &peer.address, true) ||
         peer.port == listener->local.port)
         return;
 
-    datagram->commands = (struct span){datagram->request + FRAME_BYTES, length - FRAME_BYTES};
+    datagram->commands =
+        (struct span){datagram->request + TRANSPORT_FRAME_BYTES, length - TRANSPORT_FRAME_BYTES};
     if (transport_is_reply(datagram->commands))
         return;
 

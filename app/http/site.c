@@ -20,7 +20,7 @@ bool site_check_health(const struct site *site, struct evbuffer *faults)
         evbuffer_add_printf(faults, "the link is down\n");
     for (unsigned i = 0; i < report_core_count(report); i++) {
         uint64_t silence_us = dataplane_core_silence_us(report->dataplane, i);
-        if (silence_us < SITE_STUCK_US)
+        if (silence_us < DATAPLANE_STUCK_US)
             continue;
         healthy = false;
         if (faults)

@@ -4,9 +4,6 @@
 #include "app/http/server.h"
 #include "dataplane/report.h"
 
-/* A core that has begun no turn for this long is stuck. */
-#define SITE_STUCK_US 2000000
-
 struct site_core {
     uint64_t busy_ns;
     double busy_ratio; /* over the last second */

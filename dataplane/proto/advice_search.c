@@ -7,19 +7,17 @@
 #include <math.h>
 #include <string.h>
 
-#define CHUNK_ALIGNMENT 8
-#define CHUNK_BYTES_MIN 40
 #define SMALL_ITEM_BYTES 64 /* no spare class is made below this */
 
 static uint32_t align_up(uint32_t bytes)
 {
-    return (bytes + CHUNK_ALIGNMENT - 1) & ~(uint32_t)(CHUNK_ALIGNMENT - 1);
+    return (bytes + STORE_CHUNK_ALIGN_BYTES - 1) & ~(uint32_t)(STORE_CHUNK_ALIGN_BYTES - 1);
 }
 
 static unsigned cell_of(uint32_t bytes)
 {
     if (bytes <= 1024)
-        return bytes / CHUNK_ALIGNMENT;
+        return bytes / STORE_CHUNK_ALIGN_BYTES;
     unsigned octave = 31 - (unsigned)__builtin_clz(bytes - 1);
     return 129 + (octave - 10) * 64 + ((bytes - 1) >> (octave - 6) & 63);
 }
@@ -35,7 +33,8 @@ void search_begin(struct advice_search *search, uint32_t page_bytes, uint32_t ma
 
 void search_add(struct advice_search *search, uint32_t chunk_bytes, uint64_t count)
 {
-    uint32_t bytes = chunk_bytes < CHUNK_BYTES_MIN ? CHUNK_BYTES_MIN : align_up(chunk_bytes);
+    uint32_t bytes =
+        chunk_bytes < STORE_CHUNK_BYTES_MIN ? STORE_CHUNK_BYTES_MIN : align_up(chunk_bytes);
     if (bytes > search->max_chunk_bytes)
         bytes = search->max_chunk_bytes;
     struct search_point *point = &search->points[cell_of(bytes)];
@@ -123,7 +122,7 @@ bool search_deepen(struct advice_search *search)
 static uint32_t widen(const struct advice_search *search, uint32_t bytes)
 {
     uint32_t wide = search->page_bytes / (search->page_bytes / bytes);
-    wide &= ~(uint32_t)(CHUNK_ALIGNMENT - 1);
+    wide &= ~(uint32_t)(STORE_CHUNK_ALIGN_BYTES - 1);
     return wide >= bytes && wide < search->max_chunk_bytes ? wide : search->max_chunk_bytes;
 }
 

@@ -26,7 +26,7 @@
 struct sample {
     uint32_t weight;
     uint8_t length;
-    char key[HOTKEYS_KEY_MAX];
+    char key[STORE_KEY_MAX];
 };
 
 struct hotkeys_sampler {
@@ -56,7 +56,7 @@ struct hotkeys {
     double scale;
     double recent_gets;
     struct tally tallies[SETS * WAYS];
-    char keys[SETS * WAYS][HOTKEYS_KEY_MAX];
+    char keys[SETS * WAYS][STORE_KEY_MAX];
 };
 
 static uint32_t random_below(struct hotkeys_sampler *sampler, uint32_t bound)
@@ -80,7 +80,7 @@ void hotkeys_sample(struct hotkeys_hook *hook, const char *key, uint32_t length)
      */
     uint32_t weight = gap > sampler->stride ? gap : sampler->stride;
     if (random_below(sampler, weight) < sampler->stride && waiting < QUEUE_SAMPLES &&
-        length <= HOTKEYS_KEY_MAX) {
+        length <= STORE_KEY_MAX) {
         struct sample *sample = &sampler->queue[sampler->head % QUEUE_SAMPLES];
         sample->weight = weight;
         sample->length = (uint8_t)length;

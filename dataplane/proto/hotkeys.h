@@ -10,7 +10,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define HOTKEYS_KEY_MAX 250
+#include "slab/store.h"
+
 #define HOTKEYS_TOP_MAX 20
 
 struct hotkeys;
@@ -33,7 +34,7 @@ static inline void hotkeys_note(struct hotkeys_hook *hook, const char *key, uint
 struct hotkey {
     double per_second;
     uint32_t length;
-    char key[HOTKEYS_KEY_MAX];
+    char key[STORE_KEY_MAX];
 };
 
 /* NULL when out of memory. */

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "dataplane/proto/advice.h"
+#include "dataplane/proto/bytes.h"
 #include "dataplane/proto/stats_private.h"
 
 #define NAME_MAX_BYTES 96
@@ -138,11 +139,6 @@ bool stats_next(struct stats *stats, struct stats_cursor *cursor, struct stats_w
             return true;
     }
     return false;
-}
-
-static struct span span_of(const char *text)
-{
-    return (struct span){text, (uint32_t)strlen(text)};
 }
 
 void stats_write_text(struct stats_writer *writer, const char *name, const char *value)

@@ -8,7 +8,7 @@
 #include "dataplane/proto/stats_private.h"
 
 #define PUBLISH_EVERY_MS 50
-#define ESCAPED_MAX (3 * HOTKEYS_KEY_MAX + 1)
+#define ESCAPED_MAX (3 * STORE_KEY_MAX + 1)
 #define RATE_DIGITS_MAX 20
 #define KEY_WORDS (sizeof(struct hotkey) / sizeof(uint64_t))
 

@@ -6,6 +6,10 @@
 
 #include "dataplane/span.h"
 
+/* memcached's UDP: the frame that starts each datagram, and the size that clients make room for. */
+#define TRANSPORT_FRAME_BYTES 8
+#define TRANSPORT_DATAGRAM_BYTES 1400 /* with the frame */
+
 /* What must move within the stall timeout. A byte now and then does not keep memory pinned. */
 #define TRANSPORT_PROGRESS_MIN_BYTES 1024
 
