@@ -32,7 +32,8 @@ static bool passes(struct doctor_report *report, const char *subject, bool passe
     return passed;
 }
 
-/* Goes on after a fault where start-up would stop, so that one run lists all that there is to do.
+/*
+ * Goes on after a fault where start-up would stop, so that one run lists all that there is to do.
  */
 static bool check_pci(struct doctor_report *report, const char *name, int *node)
 {

@@ -1,4 +1,7 @@
-/* Turns a file as an editor saved it into the clean UTF-8 that the YAML parser wants. */
+/*
+ * Turns a file as an editor saved it into the clean UTF-8 that the YAML parser wants. Keeps no
+ * state.
+ */
 #pragma once
 
 #include "config/config.h"

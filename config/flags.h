@@ -1,4 +1,7 @@
-/* The command line: memcached's flags and our own. Not for use outside config/. */
+/*
+ * The command line: memcached's flags and our own. Not for use outside config/. For the thread that
+ * loads the config.
+ */
 #pragma once
 
 #include "config/options.h"

@@ -1,4 +1,7 @@
-/* The table of settings, and what the parts of config/ share. Not for use outside it. */
+/*
+ * The table of settings, and what the parts of config/ share. Not for use outside it. The table is
+ * constant.
+ */
 #pragma once
 
 #include "config/config.h"

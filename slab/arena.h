@@ -56,7 +56,8 @@ struct arena {
 
 uint64_t arena_table_bytes(uint64_t page_count);
 
-/* With a `file_base` the pages lie there, and the caller owns them. A warning's text may stay "".
+/*
+ * With a `file_base` the pages lie there, and the caller owns them. A warning's text may stay "".
  */
 bool arena_create(struct arena *arena, const struct store_params *params, uint32_t page_max,
                   char *file_base, struct store_message *warning, struct store_message *error);

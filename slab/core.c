@@ -29,7 +29,8 @@ void core_set_time(struct store_core *core, struct store_time now)
     core->now_use = (uint32_t)(now_ms / 1000) << USE_SECOND_SHIFT;
 }
 
-/* Each core has the values that leave its number when divided by the power of two above them all.
+/*
+ * Each core has the values that leave its number when divided by the power of two above them all.
  */
 uint64_t cas_next(const struct store_core *core, uint64_t above)
 {

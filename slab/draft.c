@@ -1,4 +1,5 @@
-/* Makes a draft: one chunk, or a chain of the largest chunks that ends in the smallest that fits.
+/*
+ * Makes a draft: one chunk, or a chain of the largest chunks that ends in the smallest that fits.
  */
 #include "slab/private.h"
 

@@ -1,4 +1,4 @@
-/* Words for the operator. */
+/* Words for the operator. The caller owns the message. Any thread. */
 #pragma once
 
 #include "slab/store.h"

@@ -1,4 +1,4 @@
-/* Sizes that follow from the parameters alone. */
+/* Sizes that follow from the parameters alone. Pure functions. */
 #pragma once
 
 #include "slab/store.h"

@@ -1,4 +1,5 @@
-/* Seals the state file at a clean stop, and at the next start checks every byte before using any.
+/*
+ * Seals the state file at a clean stop, and at the next start checks every byte before using any.
  */
 #include <errno.h>
 #include <stdio.h>

@@ -109,7 +109,8 @@ static void free_item(struct store *store, struct stash *stash, struct item *ite
     free_chunk(store, stash, item);
 }
 
-/* No core can find the item now, so it gets no first pin. If it has one, the last unpin frees it.
+/*
+ * No core can find the item now, so it gets no first pin. If it has one, the last unpin frees it.
  */
 static void free_unless_pinned(const struct store_core *owner, struct stash *stash,
                                struct item *item)

@@ -7,7 +7,8 @@
 #include "slab/plan.h"
 #include "slab/private.h"
 
-/* The store's clock starts here, so that a deadline or an idle time before the start is positive.
+/*
+ * The store's clock starts here, so that a deadline or an idle time before the start is positive.
  */
 #define CLOCK_START_MS (UINT64_C(1) << 32)
 

@@ -1,4 +1,7 @@
-/* What the writes share: a key's present item under its lock, and the step that replaces it. */
+/*
+ * What the writes share: a key's present item under its lock, and the step that replaces it. For a
+ * core's own thread, within a turn.
+ */
 #pragma once
 
 #include "slab/private.h"

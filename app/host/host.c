@@ -93,7 +93,8 @@ static void pump(evutil_socket_t unused, short what, void *context)
     host->poll_us = moved ? POLL_FIRST_US : host->poll_us * 2;
     if (host->poll_us > POLL_LAST_US)
         host->poll_us = POLL_LAST_US;
-    /* A timer even for "at once", so that one long reply does not keep the loop from the sockets.
+    /*
+     * A timer even for "at once", so that one long reply does not keep the loop from the sockets.
      */
     bool can_submit = host->spare_count && !TAILQ_EMPTY(&host->ready);
     if (can_submit || !relay_is_empty(&host->relay))
@@ -170,7 +171,8 @@ void host_destroy(struct host *host)
     if (!host)
         return;
     if (host->engine) {
-        /* The cores have stopped, so engine 0 is ours, and sessions must give back what they hold.
+        /*
+         * The cores have stopped, so engine 0 is ours, and sessions must give back what they hold.
          */
         while (!relay_is_empty(&host->relay)) {
             serve_here(host);

@@ -1,4 +1,4 @@
-/* What the parts of the host listener share. */
+/* What the parts of the host listener share. The host owns all of it; host.h says which thread. */
 #pragma once
 
 #include <sys/queue.h>
@@ -22,7 +22,8 @@
 #define HOST_INPUT_BYTES (32U << 10)
 #define HOST_OUTPUT_BYTES (64U << 10)
 
-/* What all connections together may keep between turns. Beyond it, the longest stalled is closed.
+/*
+ * What all connections together may keep between turns. Beyond it, the longest stalled is closed.
  */
 #define HOST_PARKED_MAX_BYTES (16U << 20)
 

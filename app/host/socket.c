@@ -92,7 +92,8 @@ static bool is_repeated(const struct addrinfo *all, const struct addrinfo *one)
     return false;
 }
 
-/* Returns 0, or why not. A name may stand for an address of a kind that this host has turned off.
+/*
+ * Returns 0, or why not. A name may stand for an address of a kind that this host has turned off.
  */
 static int open_all(const struct addrinfo *all, struct host_sockets *sockets)
 {

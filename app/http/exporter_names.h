@@ -1,6 +1,6 @@
 /*
  * What Prometheus's memcached exporter calls the fields of `stats`. /metrics uses the same names,
- * so that dashboards and alerts made for memcached go on working.
+ * so that dashboards and alerts made for memcached go on working. Constant.
  */
 #pragma once
 

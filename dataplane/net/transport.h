@@ -1,4 +1,7 @@
-/* The test of a received TCP or UDP checksum, which both ways through the input share. */
+/*
+ * The test of a received TCP or UDP checksum, which both ways through the input share. Changes
+ * nothing.
+ */
 #pragma once
 
 #include <rte_mbuf_core.h>

@@ -1,4 +1,4 @@
-/* Reporting a port_error. */
+/* Reporting a port_error. The caller owns it. Any thread. */
 #pragma once
 
 #include "dataplane/port/port.h"

@@ -1,4 +1,4 @@
-/* The sizes that port_plan() adds up and port_open() then uses. */
+/* The sizes that port_plan() adds up and port_open() then uses. Keeps no state. */
 #pragma once
 
 #include "dataplane/port/driver.h"

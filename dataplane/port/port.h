@@ -27,7 +27,8 @@ struct port_params {
     bool tagged;             /* frames carry a VLAN tag */
     bool sleeps;             /* cores will call port_sleep() */
     uint32_t mbufs_kept_max; /* for each core: how many the network stack may hold */
-    /* Ours; either may be unset. They seed a virtual link's MAC, and the host must not hold them.
+    /*
+     * Ours; either may be unset. They seed a virtual link's MAC, and the host must not hold them.
      */
     struct net_address ipv4;
     struct net_address ipv6;

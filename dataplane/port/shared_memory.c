@@ -17,7 +17,8 @@
 #define PATH_BYTES sizeof(((struct sockaddr_un *)NULL)->sun_path)
 #define VIRTIO_RING_FRAMES 1024
 
-/* Asks the kernel, since a trial connection would be taken for the peer, and unseat the real one.
+/*
+ * Asks the kernel, since a trial connection would be taken for the peer, and unseat the real one.
  */
 static bool path_has_listener(const char *path)
 {

@@ -1,6 +1,6 @@
 /*
  * Words each reply in its command's protocol, and leaves out those that the command asked not to
- * hear. The replies that carry an item are in compose_item.h.
+ * hear. The replies that carry an item are in compose_item.h. For the engine's own thread.
  */
 #pragma once
 

@@ -1,6 +1,6 @@
 /*
  * The replies to a hit, inline for the sake of the get. A reply that fits the sink's room is
- * written there in one go; any other is staged and streamed.
+ * written there in one go; any other is staged and streamed. For the engine's own thread.
  */
 #pragma once
 

@@ -1,4 +1,6 @@
-/* The executors: each does to the store what a command asks, counts it, and has the reply composed.
+/*
+ * The executors: each does to the store what a command asks, counts it, and has the reply composed.
+ * For the engine's own thread.
  */
 #pragma once
 

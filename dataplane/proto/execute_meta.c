@@ -28,7 +28,8 @@ struct meta_deadlines meta_deadlines(struct store_time now, const struct command
     return deadlines;
 }
 
-/* Creates an empty item that its creator has won. NULL if another core was first, or on no memory.
+/*
+ * Creates an empty item that its creator has won. NULL if another core was first, or on no memory.
  */
 static const struct item *item_vivify(struct proto_engine *engine, const struct command *command,
                                       struct meta_reply *reply)

@@ -76,7 +76,8 @@ void hotkeys_sample(struct hotkeys_hook *hook, const char *key, uint32_t length)
         wanted <<= (waiting - QUEUE_CALM) / 4;
     uint32_t gap = wanted < UINT32_MAX ? (uint32_t)wanted : UINT32_MAX;
 
-    /* One get in `stride` comes here; keeping `stride` in `weight` of those makes one in `weight`.
+    /*
+     * One get in `stride` comes here; keeping `stride` in `weight` of those makes one in `weight`.
      */
     uint32_t weight = gap > sampler->stride ? gap : sampler->stride;
     if (random_below(sampler, weight) < sampler->stride && waiting < QUEUE_SAMPLES &&

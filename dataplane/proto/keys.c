@@ -16,7 +16,8 @@ static int base64_digit(char c)
     return c == '+' ? 62 : c == '/' ? 63 : c == '=' ? 0 : -1;
 }
 
-/* As lenient as memcached: foreign bytes are passed over, and the first padded group is the last.
+/*
+ * As lenient as memcached: foreign bytes are passed over, and the first padded group is the last.
  */
 uint32_t key_from_base64(struct span word, char *out)
 {

@@ -1,4 +1,7 @@
-/* A line of the text protocol, split into words, and the parsers of each command's line. */
+/*
+ * A line of the text protocol, split into words, and the parsers of each command's line. A line
+ * points into the input. For the engine's own thread.
+ */
 #pragma once
 
 #include "dataplane/proto/parse.h"
@@ -10,7 +13,8 @@
 #define ERROR_EXPTIME "CLIENT_ERROR invalid exptime argument"
 #define ERROR_LEFT_OUT(what) "CLIENT_ERROR " what " is not supported by this server"
 
-/* A parser fills in `command`. `input` stands behind the line; only a get's parser finds it before.
+/*
+ * A parser fills in `command`. `input` stands behind the line; only a get's parser finds it before.
  */
 struct line {
     struct batch *batch;

@@ -23,6 +23,7 @@ struct logins *logins_load(const char *path, struct logins_error *error);
 struct logins *logins_parse(struct span text, const char *path, struct logins_error *error);
 void logins_destroy(struct logins *logins);
 
-/* Its time depends on the lengths offered, and on nothing that is in the file but its line count.
+/*
+ * Its time depends on the lengths offered, and on nothing that is in the file but its line count.
  */
 bool logins_check(const struct logins *logins, struct span user, struct span password);

@@ -2,7 +2,7 @@
  * Writes a task's replies to its sink. No call can fail: once the sink refuses, the task is blocked
  * and the rest of the current reply is held in the session, for output_resume().
  *
- * A reply may hold one item's value and SPILL_REPLY_BYTES besides.
+ * A reply may hold one item's value and SPILL_REPLY_BYTES besides. For the engine's own thread.
  */
 #pragma once
 

@@ -1,7 +1,7 @@
 /*
  * The parsers turn input into commands at the end of a batch. They change nothing else, so any of
  * those commands can be dropped and parsed again later. What they make of a stream never depends on
- * where it was cut.
+ * where it was cut. For the engine's own thread.
  */
 #pragma once
 

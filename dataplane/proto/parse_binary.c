@@ -139,7 +139,8 @@ static bool header_check(struct command *command, const struct request *request,
     return false;
 }
 
-/* RFC 4616: who to act as, NUL, the user, NUL, the password. What is malformed matches no account.
+/*
+ * RFC 4616: who to act as, NUL, the user, NUL, the password. What is malformed matches no account.
  */
 static void parse_plain(struct command *command, struct span mechanism, struct span message)
 {

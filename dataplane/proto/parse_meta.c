@@ -69,7 +69,8 @@ static bool key_decode(struct batch *batch, struct span *key)
     return key->length > 0;
 }
 
-/* Returns the error, if the flag has a bad argument; otherwise `error`, that of the flags before.
+/*
+ * Returns the error, if the flag has a bad argument; otherwise `error`, that of the flags before.
  */
 static const char *flag_parse(struct line *line, struct span word, struct meta_arguments *arguments,
                               const char *error)
@@ -110,7 +111,8 @@ static const char *flag_parse(struct line *line, struct span word, struct meta_a
     }
 }
 
-/* Reads the flags from word `first` on, and keeps the steps that are `wanted`. Returns the error.
+/*
+ * Reads the flags from word `first` on, and keeps the steps that are `wanted`. Returns the error.
  */
 static const char *flags_parse(struct line *line, unsigned first, unsigned wanted,
                                struct meta_arguments *arguments)

@@ -1,4 +1,4 @@
-/* What the files of `stats` share. */
+/* What the files of `stats` share. stats.h says who owns it, and which thread may call what. */
 #pragma once
 
 #include "dataplane/proto/stats_table.h"

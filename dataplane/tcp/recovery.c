@@ -4,7 +4,8 @@
 
 #define DUPLICATE_THRESHOLD 3
 
-/* Under heavy loss no ACK can be timed, and Karn's rule alone would leave the timeout at its top.
+/*
+ * Under heavy loss no ACK can be timed, and Karn's rule alone would leave the timeout at its top.
  */
 #define UNTIMED_BACKOFF_MAX 3
 

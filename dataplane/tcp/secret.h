@@ -17,7 +17,8 @@ uint32_t tcp_secret_initial_sequence(const struct tcp_stack *stack, const struct
 /* The same for all ports of a peer, so that timestamps rise from one connection to the next. */
 uint32_t tcp_secret_timestamp_offset(const struct tcp_stack *stack, const struct net_address *peer);
 
-/* Sets the answer's sequence number and timestamp, and takes from its offer what they can't hold.
+/*
+ * Sets the answer's sequence number and timestamp, and takes from its offer what they can't hold.
  */
 void tcp_cookie_make(const struct tcp_stack *stack, const struct tcp_segment *syn,
                      struct tcp_syn_ack *answer);

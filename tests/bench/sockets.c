@@ -1,4 +1,5 @@
-/* bench-sockets: the load generator on kernel sockets. It spins, so that it adds no wake-up time.
+/*
+ * bench-sockets: the load generator on kernel sockets. It spins, so that it adds no wake-up time.
  */
 #include <err.h>
 #include <errno.h>

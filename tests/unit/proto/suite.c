@@ -4,7 +4,8 @@
 
 #include "tests/unit/eal.h"
 
-/* In a dialogue longer than this, only the cuts near its ends and a sample of the others are made.
+/*
+ * In a dialogue longer than this, only the cuts near its ends and a sample of the others are made.
  */
 #define EVERY_BYTE_MAX 600
 #define SAMPLE_STEP 97
