@@ -1,10 +1,11 @@
 #include "app/machine.h"
 
 #include <dirent.h>
-#include <limits.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "dataplane/port/machine.h"
 
 _Static_assert(CONFIG_CPU_MAX < CPU_SETSIZE, "every CPU fits a cpu_set_t");
 
@@ -31,19 +32,6 @@ void machine_find_cpus(struct config_machine *machine)
     }
 }
 
-static uint64_t read_count(const char *root, const char *directory, const char *name)
-{
-    char path[PATH_MAX];
-    char text[32] = "";
-    snprintf(path, sizeof(path), "%s/%s/%s", root, directory, name);
-    FILE *file = fopen(path, "re");
-    if (!file)
-        return 0;
-    uint64_t count = fgets(text, sizeof(text), file) ? strtoull(text, NULL, 10) : 0;
-    fclose(file);
-    return count;
-}
-
 uint64_t machine_free_hugepage_bytes(const char *root)
 {
     static const char prefix[] = "hugepages-";
@@ -55,10 +43,10 @@ uint64_t machine_free_hugepage_bytes(const char *root)
         if (strncmp(size->d_name, prefix, strlen(prefix)) != 0)
             continue;
         uint64_t page_bytes = strtoull(size->d_name + strlen(prefix), NULL, 10) * 1024;
-        uint64_t unused = read_count(root, size->d_name, "free_hugepages");
-        uint64_t promised = read_count(root, size->d_name, "resv_hugepages");
+        long unused = machine_read_number(0, "%s/%s/free_hugepages", root, size->d_name);
+        long promised = machine_read_number(0, "%s/%s/resv_hugepages", root, size->d_name);
         if (unused > promised)
-            bytes += (unused - promised) * page_bytes;
+            bytes += (uint64_t)(unused - promised) * page_bytes;
     }
     closedir(sizes);
     return bytes;
