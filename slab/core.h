@@ -108,6 +108,13 @@ struct store_write {
     uint64_t cas;
 };
 
+/*
+ * True if the key looks new, the index is nearly full, and the control thread is about to enlarge
+ * it. A write now might evict an item with memory to spare, so a caller that can put it off to a
+ * later turn should. It does not stay true for more than ten seconds.
+ */
+bool store_write_should_wait(struct store_core *core, const struct store_key *key);
+
 enum store_result store_allocate(struct store_core *core, const struct store_key *key,
                                  uint32_t client_flags, uint32_t value_length, struct item **draft);
 /* `key` is the draft's key, or NULL if the caller has it no longer. `stored` may be NULL. */

@@ -71,7 +71,7 @@ struct index {
         uint64_t token;
     } migration;
 
-    /* The control thread's own. */
+    /* The control thread's own, but cores read whether it is pausing. */
     struct {
         CACHE_ALIGNED uint64_t steady_count;
         unsigned steady_calls;

@@ -1,6 +1,7 @@
 /*
  * Decides how large the index should be. While memory is free it doubles well ahead of need, since
- * no core will wait for it. Once memory is full and the count holds still, it is cut to fit.
+ * writes must be put off if it falls behind. Once memory is full and the count holds still, it is
+ * cut to fit.
  */
 #include <inttypes.h>
 
@@ -16,12 +17,23 @@
 #define PATIENCE_CALLS_MAX 6400
 #define PAUSE_AFTER_FAILURE_CALLS 100
 
+/* Writers look at the index's load once in so many new keys, and are held back for so long. */
+#define WRITES_PER_CHECK 256
+#define HOLD_MS_MAX 10000
+
 struct forecast {
     uint64_t keys;      /* what the index should have room for now */
     uint64_t keys_soon; /* if all free memory went to the smallest items */
     uint64_t keys_max;  /* if all memory did */
     bool memory_full;
 };
+
+static uint64_t most_keys(const struct store *store)
+{
+    const uint32_t limit = relaxed_load(&store->arena.limit_pages);
+    const uint32_t used = relaxed_load(&store->arena.used_pages);
+    return (uint64_t)RTE_MAX(limit, used) * store->classes[1].chunks_per_page;
+}
 
 static struct forecast forecast(const struct store *store, uint64_t count)
 {
@@ -33,7 +45,7 @@ static struct forecast forecast(const struct store *store, uint64_t count)
         room += relaxed_load(&store->classes[id].free_chunks);
 
     const uint64_t headroom = RTE_MAX(HEADROOM_KEYS, count / 2);
-    const uint64_t keys_max = RTE_MAX(limit, used) * per_page;
+    const uint64_t keys_max = most_keys(store);
     const uint64_t keys = RTE_MAX(count + count / 128 + RTE_MIN(room, headroom), KEYS_MIN);
     return (struct forecast){
         .keys = RTE_MIN(keys, keys_max),
@@ -78,7 +90,7 @@ void index_resize(struct store *store, uint64_t keys)
     struct index_generation *next = spare_generation(index);
     index->sizing.steady_calls = 0;
     if (!index_generation_create(next, keys, &store->params)) {
-        index->sizing.pause_calls = PAUSE_AFTER_FAILURE_CALLS;
+        relaxed_store(&index->sizing.pause_calls, PAUSE_AFTER_FAILURE_CALLS);
         message_set(&store->warnings[WARNING_INDEX], "memory.size",
                     "there is no memory to resize the index to %" PRIu64 " keys, so items may be "
                     "evicted early. Free some, or lower memory.size.",
@@ -128,7 +140,7 @@ void index_maintain(struct store *store)
         relaxed_store(&index->phase, INDEX_SETTLED);
     }
     if (index->sizing.pause_calls) {
-        index->sizing.pause_calls--;
+        relaxed_subtract(&index->sizing.pause_calls, 1);
         return;
     }
 
@@ -138,6 +150,38 @@ void index_maintain(struct store *store)
         index_resize(store, generous_keys(&needs));
     else if (count_holds_still(index, count))
         shrink_if_worthwhile(store, &needs);
+}
+
+/* The margin is within the forecast's, so a crowded index is one that index_maintain() enlarges. */
+static bool is_crowded(const struct store *store)
+{
+    const uint64_t capacity = acquire_load(&store->index.current)->key_capacity;
+    if (capacity >= most_keys(store) || relaxed_load(&store->index.sizing.pause_calls))
+        return false;
+    const uint64_t count = tally_items(store);
+    const uint64_t unchecked = (uint64_t)2 * WRITES_PER_CHECK * store->params.core_count;
+    return count + RTE_MIN(unchecked, count / 128) > capacity;
+}
+
+bool store_write_should_wait(struct store_core *core, const struct store_key *key)
+{
+    if (key->hint)
+        return false;
+    if (likely(core->writes_unchecked)) {
+        core->writes_unchecked--;
+        return false;
+    }
+    if (!is_crowded(core->store))
+        core->crowded_since_ms = 0;
+    else if (!core->crowded_since_ms)
+        core->crowded_since_ms = core->now_ms;
+    if (core->crowded_since_ms && core->now_ms - core->crowded_since_ms < HOLD_MS_MAX)
+        return true;
+    /* A small index has less to spare between two checks. */
+    const uint64_t capacity = acquire_load(&core->store->index.current)->key_capacity;
+    core->writes_unchecked = (unsigned)RTE_MIN(capacity / 256 / core->store->params.core_count,
+                                               (uint64_t)WRITES_PER_CHECK);
+    return false;
 }
 
 void index_destroy(struct index *index)

@@ -72,9 +72,11 @@ struct store_core {
     unsigned number;
     bool shared;
     uint64_t last_cas;
-    uint64_t evicted_bytes; /* since it last weighed the classes against each other */
-    unsigned inserts;       /* paces its help with the index's migration */
-    unsigned expiry_class;  /* the last that it swept */
+    uint64_t evicted_bytes;    /* since it last weighed the classes against each other */
+    unsigned inserts;          /* paces its help with the index's migration */
+    unsigned expiry_class;     /* the last that it swept */
+    unsigned writes_unchecked; /* of new keys, before it next asks whether the index has room */
+    uint64_t crowded_since_ms; /* or 0 */
     struct stash stash;
     struct tally tally;
 };

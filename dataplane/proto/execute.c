@@ -105,6 +105,13 @@ static __attribute__((noinline)) void execute_other(struct task *task, struct co
     }
 }
 
+/* A stream's input can stay where it is, and flow control then slows the client down. */
+HOT_INLINE bool must_wait(const struct task *task, const struct command *command)
+{
+    return command->operation == OP_STORE && !task->session->datagram &&
+           store_write_should_wait(task->engine->core, command->key);
+}
+
 const struct command *execute_commands(struct task *task, struct command *first,
                                        const struct command *end)
 {
@@ -116,10 +123,13 @@ const struct command *execute_commands(struct task *task, struct command *first,
             hotkeys_note(&engine->hotkeys, command->key->bytes, command->key->length);
             if (!execute_plain_meta_get(task, engine, command))
                 execute_meta_get(task, command);
+        } else if (UNLIKELY(must_wait(task, command))) {
+            task->status = PROTO_YIELDED;
+            return command;
         } else {
             execute_other(task, command);
         }
         if (command + 1 == end || UNLIKELY(task->status != PROTO_DONE))
-            return command;
+            return command + 1;
     }
 }

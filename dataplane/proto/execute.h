@@ -7,8 +7,8 @@
 #include "dataplane/proto/engine.h"
 
 /*
- * Runs [first, end) in order while the task can go on, and one command at least. Returns the last
- * that ran, whose `next` now says what the session reads next.
+ * Runs [first, end) in order while the task can go on. Returns the command behind the last that
+ * ran, which is `first` if that is a store that must wait.
  */
 const struct command *execute_commands(struct task *task, struct command *first,
                                        const struct command *end);

@@ -35,7 +35,7 @@ struct proto_session {
 enum proto_status {
     PROTO_DONE,    /* all input is consumed, and every reply so far is in the sink */
     PROTO_BLOCKED, /* the sink refused: serve the session again once it has room */
-    PROTO_YIELDED, /* it has had its share of this turn: serve it again soon */
+    PROTO_YIELDED, /* it has had its share, or the store is not ready: serve it again soon */
     PROTO_CLOSE,   /* send what is in the sink, then hang up */
 };
 

@@ -74,7 +74,10 @@ HOT_INLINE void task_run(struct task *task, struct command *first, const struct 
 {
     if (first == end)
         return;
-    const struct command *last = execute_commands(task, first, end);
+    const struct command *rest = execute_commands(task, first, end);
+    if (UNLIKELY(rest == first))
+        return;
+    const struct command *last = rest - 1;
     struct session *session = task->session;
     task->position = last->end;
     task->credit -= (int32_t)(last - first) + 1;

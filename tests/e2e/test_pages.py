@@ -87,6 +87,15 @@ def test_memlimit_shrinks_the_process_and_grows_past_the_start(link):
     assert client.stats()["limit_maxbytes"] == 128 * MEBIBYTE
 
 
+def test_a_fill_that_outruns_the_index_loses_nothing(link):
+    client = link.appliance({"memory.size": "1MiB"}).text()
+    keys = named("key", 100_000)
+    # The index was made for 16,384 keys, and the sets come right behind the new limit.
+    sets = [f"set {key} 0 0 10 noreply\r\n{key}\r\n" for key in keys]
+    client.send("".join([*sets[:16_000], "cache_memlimit 16 noreply\r\n", *sets[16_000:]]))
+    assert read(client, keys, 10) == len(keys)
+
+
 def test_expired_and_flushed_items_go_without_being_asked_for(appliance):
     client = appliance.text()
     fill(client, named("brief", 5000), 100, lifetime=1)

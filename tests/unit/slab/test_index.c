@@ -71,6 +71,43 @@ static void write_never_waits_for_the_control_thread(void **state)
     cache_close(&cache);
 }
 
+/* Returns how many keys are there by then. */
+static uint64_t fill_until_held(struct cache *cache, uint64_t count)
+{
+    struct test_key key;
+    for (; !store_write_should_wait(cache->core, cache_key(cache, &key, count)); count++) {
+        assert_true(count < 100000);
+        cache_set(cache, count, 1);
+    }
+    return count;
+}
+
+static void writes_are_held_back_until_the_index_has_grown(void **state)
+{
+    (void)state;
+    struct cache cache = cache_open(cache_params(MIB, KIB));
+    struct test_key key;
+    assert_true(store_set_limit(cache.core, 2 * MIB));
+    const uint64_t count = fill_until_held(&cache, 0);
+    assert_int_equal(cache_count(&cache, 0, count), count);
+    cache_key(&cache, &key, 0);
+    store_look_ahead(cache.core, &key.key, 1);
+    assert_false(store_write_should_wait(cache.core, &key.key));
+
+    cache_settle(&cache);
+    assert_false(store_write_should_wait(cache.core, cache_key(&cache, &key, count)));
+
+    /* A control thread that never comes holds nobody for ever. */
+    assert_true(store_set_limit(cache.core, 4 * MIB));
+    cache_key(&cache, &key, fill_until_held(&cache, count));
+    cache_advance(&cache, 9999);
+    assert_true(store_write_should_wait(cache.core, &key.key));
+    cache_advance(&cache, 1);
+    assert_false(store_write_should_wait(cache.core, &key.key));
+    assert_int_equal(cache_totals(&cache).classes.evicted, 0);
+    cache_close(&cache);
+}
+
 static void overwrites_need_no_table_lock(void **state)
 {
     (void)state;
@@ -112,6 +149,7 @@ int run_index_tests(void)
         cmocka_unit_test(fast_fill_needs_no_control_thread),
         cmocka_unit_test(full_cache_gets_a_tight_index),
         cmocka_unit_test(write_never_waits_for_the_control_thread),
+        cmocka_unit_test(writes_are_held_back_until_the_index_has_grown),
         cmocka_unit_test(overwrites_need_no_table_lock),
         cmocka_unit_test(items_can_lie_beyond_32_gibibytes),
     };
