@@ -25,7 +25,7 @@ def _latency(curves):
         axes.set_title(title)
         _style(axes, "requests offered a second")
     panels[0].set_ylabel("µs from when a request was due")
-    panels[0].legend(loc="upper left", fontsize="small")
+    panels[2].legend(loc="lower right", fontsize="small")
     return figure
 
 
@@ -39,7 +39,23 @@ def _value_size(points):
     return figure
 
 
+def _rates(rows):
+    figure = Figure(figsize=(8, 3), layout="constrained")
+    axes = figure.subplots()
+    for shift, name, colour in ((-0.19, "slabwire", "slabwire, vhost"),
+                                (0.19, "memcached", "memcached, veth")):
+        bars = axes.barh([place + shift for place in range(len(rows))],
+                         [row[name] for row in rows], 0.36, color=COLOURS[colour], label=name)
+        axes.bar_label(bars, fmt="%.2f", padding=3)
+    axes.set_yticks(range(len(rows)), [row["work"] for row in rows])
+    axes.invert_yaxis()
+    axes.set_xlabel("million keys a second, on one core")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(loc="lower right", frameon=False)
+    return figure
+
+
 def draw(curves, folder):
-    for name, plot in (("latency", _latency), ("value_size", _value_size)):
+    for name, plot in (("rates", _rates), ("latency", _latency), ("value_size", _value_size)):
         if name in curves:
             plot(curves[name]).savefig(folder / f"{name.replace('_', '-')}.png", dpi=110)

@@ -61,7 +61,7 @@ def _socket_rows(bench, ours, sleeper, reflector, memcached):
               got["polling"].millions)
 
 
-def measure(bench):
+def _rows(bench):
     with bench.peers() as peers:
         memcached = peers.memcached().fill()
         yield from _bypass_rows(bench, peers.slabwire_vhost().fill(), peers.reflector_vhost(),
@@ -69,3 +69,15 @@ def measure(bench):
         yield from _socket_rows(bench, peers.slabwire_veth().fill(),
                                 peers.slabwire_veth({"cores.idle": "sleep"}).fill(),
                                 peers.reflector_veth(), memcached)
+
+
+def rates_curve(rows):
+    return [{"work": f"{row.work} ({row.link})", "slabwire": statistics.median(row.ours),
+             "memcached": statistics.median(row.peer)}
+            for row in rows if row.unit == RATE and row.peer_name.startswith("memcached")]
+
+
+def measure(bench):
+    rows = list(_rows(bench))
+    bench.curves["rates"] = rates_curve(rows)
+    return rows
