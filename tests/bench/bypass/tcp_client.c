@@ -136,9 +136,15 @@ static void take_syn_ack(struct tcp_client *client, unsigned talk, const struct 
     struct connection *connection = &client->connections[talk];
     const uint8_t *bytes = (const uint8_t *)tcp;
 
-    if (tcp->tcp_flags != (RTE_TCP_SYN_FLAG | RTE_TCP_ACK_FLAG) ||
-        rte_be_to_cpu_32(tcp->recv_ack) != connection->send_next + 1)
+    if ((tcp->tcp_flags & (RTE_TCP_ACK_FLAG | RTE_TCP_RST_FLAG)) != RTE_TCP_ACK_FLAG)
         return;
+    if (!(tcp->tcp_flags & RTE_TCP_SYN_FLAG) ||
+        rte_be_to_cpu_32(tcp->recv_ack) != connection->send_next + 1) {
+        /* The server still has an earlier run's connection on this port (RFC 9293, 3.5.1). */
+        connection->send_next = rte_be_to_cpu_32(tcp->recv_ack);
+        send_bare(client, talk, RTE_TCP_RST_FLAG);
+        return;
+    }
     read_syn_options(connection, bytes + sizeof(*tcp), bytes + (tcp->data_off >> 2));
     connection->send_acknowledged = ++connection->send_next;
     connection->send_limit = connection->send_next + rte_be_to_cpu_16(tcp->rx_win);
