@@ -16,7 +16,7 @@ def _run(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, **options).stdout
 
 
-def _unpack_kernel():
+def unpack_kernel():
     """Returns the folder that holds the package's files, and the kernel's version."""
     wanted = _run("apt-cache", "depends", "linux-image-amd64", text=True)
     version = re.search(r"Depends: linux-image-(\S+)", wanted)[1]
@@ -39,7 +39,7 @@ def _unpack_kernel():
 
 def build(folder):
     """Returns the paths of the kernel, and of an initramfs made in `folder`."""
-    unpacked, version = _unpack_kernel()
+    unpacked, version = unpack_kernel()
     tree = folder / "initramfs"
     (tree / "modules").mkdir(parents=True)
     listing = _run("modprobe", "--dirname", unpacked, "--set-version", version, "--show-depends",

@@ -8,14 +8,21 @@ import pylibmc
 import pymemcache
 import pytest
 
+import image
 from guest import Appliance, Guest
 from rig import exercises
 
 pytestmark = pytest.mark.timeout(900)
 
 
+@pytest.fixture(scope="session")
+def kernel():
+    """Downloaded before any lab is open, since nothing can leave one."""
+    image.unpack_kernel()
+
+
 @pytest.fixture(scope="module")
-def guest(module_lab):
+def guest(kernel, module_lab):
     return Guest(module_lab)
 
 
