@@ -15,6 +15,8 @@ add_project_arguments(
                                '-Wformat=2', '-Wno-format-nonliteral', '-Wvla',
                                '-Wno-address-of-packed-member'),
     language: 'c')
+# Without it a prefetch for writing is one for reading. An x86-64 CPU that lacks it ignores it.
+add_project_arguments(cc.get_supported_arguments('-mprfchw'), language: 'c')
 if get_option('fuzz')
     add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif

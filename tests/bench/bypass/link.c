@@ -49,12 +49,26 @@ void link_flush(struct link *link)
         link->sending[i] = link->sending[sent + i];
 }
 
+/* A frame's lines were last in the server's cache, and fetching them one by one would set the pace. */
+static void restock(struct link *link)
+{
+    if (rte_pktmbuf_alloc_bulk(link->pool, link->spare, LINK_BURST) != 0)
+        return;
+    link->spare_count = LINK_BURST;
+    for (unsigned i = LINK_BURST; i-- > 0;) {
+        const char *bytes = rte_pktmbuf_mtod(link->spare[i], const char *);
+        rte_prefetch0_write(bytes - RTE_CACHE_LINE_SIZE); /* virtio's header */
+        rte_prefetch0_write(bytes);
+        rte_prefetch0_write(bytes + RTE_CACHE_LINE_SIZE);
+    }
+}
+
 static struct rte_mbuf *next_frame(struct link *link)
 {
     if (link->sending_count == LINK_BURST)
         link_flush(link);
-    if (link->spare_count == 0 && rte_pktmbuf_alloc_bulk(link->pool, link->spare, LINK_BURST) == 0)
-        link->spare_count = LINK_BURST;
+    if (link->spare_count == 0)
+        restock(link);
     if (link->sending_count == LINK_BURST || link->spare_count == 0)
         return NULL;
     return link->spare[link->spare_count - 1];

@@ -20,6 +20,8 @@ struct load *load_create(const struct options *options)
     load->operations = must_allocate((uint64_t)options->connections * load->talk_operations,
                                      sizeof(struct operation));
     load->free_talks = must_allocate(options->connections, sizeof(uint32_t));
+    load->slice_count = options->fill ? 0 : (uint32_t)(options->seconds * 1e9 / LOAD_SLICE_NS);
+    load->slices = must_allocate(load->slice_count + 1, sizeof(uint32_t));
     for (uint32_t i = 0; i < options->connections; i++)
         load->free_talks[load->free_count++] = i;
     workload_init(&load->workload, options, arc4random());
@@ -29,6 +31,7 @@ struct load *load_create(const struct options *options)
 void load_destroy(struct load *load)
 {
     workload_free(&load->workload);
+    free(load->slices);
     free(load->free_talks);
     free(load->operations);
     free(load->talks);
@@ -126,6 +129,9 @@ static void talk_finish(struct load *load, unsigned index, uint64_t now_ns)
     if (now_ns >= load->start_ns) {
         histogram_add(&load->latency, now_ns - talk->due_ns);
         load->operations_done += now_ns < load->end_ns ? talk->count : 0;
+        uint64_t slice = (now_ns - load->start_ns) / LOAD_SLICE_NS;
+        if (slice < load->slice_count)
+            load->slices[slice] += talk->count;
     }
     load->answered_ns = now_ns;
     talk->count = 0;
@@ -170,10 +176,13 @@ void load_print(const struct load *load)
     uint64_t end_ns = load->options->fill ? load->answered_ns : load->end_ns;
 
     printf("{\"rate\": %.0f, \"p50_us\": %.3f, \"p99_us\": %.3f, \"p999_us\": %.3f, "
-           "\"operations\": %" PRIu64 ", \"retries\": %" PRIu64 "}\n",
+           "\"operations\": %" PRIu64 ", \"retries\": %" PRIu64 ", \"slice_rates\": [",
            (double)load->operations_done * 1e9 / (double)(end_ns - load->start_ns),
            (double)histogram_quantile(&load->latency, 0.5) / 1000,
            (double)histogram_quantile(&load->latency, 0.99) / 1000,
            (double)histogram_quantile(&load->latency, 0.999) / 1000, load->operations_done,
            load->retries);
+    for (uint32_t i = 0; i < load->slice_count; i++)
+        printf("%s%.0f", i ? ", " : "", load->slices[i] * 1e9 / LOAD_SLICE_NS);
+    puts("]}");
 }

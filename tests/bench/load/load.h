@@ -11,6 +11,9 @@
 #include "tests/bench/load/histogram.h"
 #include "tests/bench/load/workload.h"
 
+/* A run is also counted in slices, whose median a stall of the whole machine does not move. */
+#define LOAD_SLICE_NS 10000000
+
 struct talk {
     uint64_t due_ns;
     uint32_t count; /* operations in the request; 0 when the talk is free */
@@ -37,6 +40,8 @@ struct load {
     bool exhausted;
 
     uint64_t operations_done;
+    uint32_t *slices; /* the operations done in each */
+    uint32_t slice_count;
     uint64_t retries; /* the transport counts them */
     struct histogram latency;
 };
