@@ -51,9 +51,15 @@ static uint32_t reply_datagram_bytes(const struct datagram_reply *reply)
     return RTE_MIN(net_path_room(&reply->path), UDP_BYTES + TRANSPORT_DATAGRAM_BYTES);
 }
 
+static struct rte_mbuf *take_mbuf(struct datagram_service *service)
+{
+    return service->stock_count > 0 ? service->stock[--service->stock_count]
+                                    : rte_pktmbuf_alloc(service->pool);
+}
+
 static bool reply_add_datagram(struct datagram_reply *reply)
 {
-    struct rte_mbuf *datagram = rte_pktmbuf_alloc(reply->service->pool);
+    struct rte_mbuf *datagram = take_mbuf(reply->service);
     if (!datagram) {
         reply->starved = true;
         return false;
@@ -223,6 +229,8 @@ unsigned datagram_service_run(struct datagram_service *service, const struct net
         else
             reply_open(&service->replies[job_count++], &packets[i]);
     }
+    if (rte_pktmbuf_alloc_bulk(service->pool, service->stock, job_count) == 0)
+        service->stock_count = job_count;
     proto_serve(service->engine, service->jobs, job_count);
     for (unsigned i = 0; i < job_count; i++) {
         struct datagram_reply *reply = &service->replies[i];
@@ -232,6 +240,8 @@ unsigned datagram_service_run(struct datagram_service *service, const struct net
         proto_session_close(service->engine, &reply->session);
         reply_send(reply);
     }
+    rte_pktmbuf_free_bulk(service->stock, service->stock_count);
+    service->stock_count = 0;
     counter_add(&service->counters->udp_requests, job_count);
     return job_count;
 }

@@ -32,6 +32,8 @@ struct datagram_service {
     struct proto_engine *engine;
     struct worker_counters *counters;
     uint32_t reply_max_bytes;
+    unsigned stock_count;
+    struct rte_mbuf *stock[NET_BURST_MAX]; /* taken in one go, one for each request of the burst */
     struct proto_job jobs[NET_BURST_MAX];
     struct datagram_reply replies[NET_BURST_MAX];
 };

@@ -41,6 +41,8 @@ static void bury(struct store_core *core, struct item *item, uint64_t young)
     struct store *store = core->store;
     if (store->params.eviction == STORE_EVICTION_LRU)
         lru_remove(store, class_of(store, item), item);
+    else
+        segmented_prefetch(store, class_of(store, item), item);
     tally_item(core, item, item_change_state(core, item, STATE_KIND, KIND_DEAD | young), -1);
     stash_retire(core, item);
 }

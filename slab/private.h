@@ -224,6 +224,9 @@ void evict_survey(struct store_core *core, struct slab_class *class);
 #define PROBATION_SHARE_START 0.1
 uint64_t segmented_bytes(const struct store_plan *plan, uint64_t page_count);
 bool segmented_create(struct store *store, const struct store_plan *plan);
+/* For a chunk that the next write is likely to get. */
+void segmented_prefetch(const struct store *store, const struct slab_class *class,
+                        const struct item *chunk);
 void segmented_note_probation(struct store *store, const struct slab_class *class,
                               const struct item *item);
 void segmented_pick(struct store_core *core, struct slab_class *class, struct victims *victims);

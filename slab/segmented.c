@@ -13,6 +13,8 @@
  */
 #include <math.h>
 
+#include <rte_prefetch.h>
+
 #include "slab/private.h"
 
 #define PROBATION_SHARE_MIN 0.05
@@ -61,6 +63,13 @@ bool segmented_create(struct store *store, const struct store_plan *plan)
 static uint64_t *probation_word(const struct store *store, uint32_t page, uint32_t slot)
 {
     return &store->probation[page * words_per_page(store->classes[1].chunks_per_page) + slot / 64];
+}
+
+void segmented_prefetch(const struct store *store, const struct slab_class *class,
+                        const struct item *chunk)
+{
+    const uint32_t page = arena_page_of(&store->arena, chunk);
+    rte_prefetch0(probation_word(store, page, chunk_slot(store, class, page, chunk)));
 }
 
 /* Only the hand clears a bit, and only for an item in the main queue, so most are set already. */
