@@ -1,12 +1,14 @@
 /*
- * Random operations against a simple model. The store may lose an item only by an eviction that it
- * counts; everything else must agree exactly. MODEL_SEEDS in the environment asks for a longer run.
+ * Random operations against a simple model, while pages move, the index grows and shrinks, and the
+ * store restarts. It may lose an item only by an eviction that it counts; everything else must
+ * agree exactly. MODEL_SEEDS in the environment asks for a longer run.
  */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "slab/private.h"
 #include "tests/unit/slab/cache.h"
 
 #define KEYS 600
@@ -29,6 +31,12 @@ struct model {
     uint64_t flush_at_ms;
     uint64_t evictions; /* of the stores before the last restart */
     uint64_t losses;
+    struct {
+        unsigned growths;
+        unsigned cuts;
+        unsigned moves_finished;
+        unsigned steps_while_moving;
+    } index;
     struct entry entries[KEYS];
     struct {
         const struct item *item;
@@ -161,6 +169,7 @@ static void step_key(struct model *model)
     struct test_key key;
     cache_key(cache, &key, number);
     store_look_ahead(cache->core, &key.key, 1);
+    model->index.steps_while_moving += index_is_moving(&cache->store->index);
     compare(model, &key.key, entry);
 
     const uint32_t choice = below(model, 20);
@@ -202,11 +211,34 @@ static void restart(struct model *model)
     struct cache *cache = &model->cache;
     unpin_all(model);
     model->evictions += cache_totals(cache).classes.evicted;
+    assert_int_equal(cache_totals(cache).counters.index_evictions, 0);
     cache_close(cache);
     cache->params.core_count = 1 + below(model, 3);
     cache->params.secret[0]++;
     cache->now.steady_ms += below(model, 500);
     cache_reopen(cache);
+}
+
+/*
+ * So few keys never outgrow an index, so it is cut now and then, to a size that still holds them
+ * all. The control thread then finds it too small for the free memory, and enlarges it.
+ */
+static void step_control_thread(struct model *model)
+{
+    struct store *store = model->cache.store;
+    const struct index_generation *before = store->index.current;
+    const uint64_t capacity = before->key_capacity;
+    const enum index_phase phase = store->index.phase;
+    if (phase == INDEX_SETTLED && below(model, 16) == 0)
+        index_resize(store, 2 * KEYS + below(model, 2 * KEYS));
+    else
+        store_maintain(store);
+
+    model->index.moves_finished += phase == INDEX_OUTGROWN;
+    if (store->index.current != before) {
+        model->index.growths += store->index.current->key_capacity > capacity;
+        model->index.cuts += store->index.current->key_capacity < capacity;
+    }
 }
 
 static void step_store(struct model *model)
@@ -231,7 +263,7 @@ static void step_store(struct model *model)
     } else {
         cache_advance(cache, below(model, 40));
         cache_use_core(cache, below(model, cache->params.core_count));
-        store_maintain(cache->store);
+        step_control_thread(model);
     }
     apply_flush(model);
 }
@@ -241,8 +273,11 @@ static void assert_nothing_leaked(struct model *model)
 {
     struct cache *cache = &model->cache;
     unpin_all(model);
-    cache_advance(cache, 60000);
-    cache_settle(cache);
+    /* An expiry lap that is under way has passed some items, and a rest comes before the next. */
+    for (unsigned lap = 0; lap < 2; lap++) {
+        cache_advance(cache, 60000);
+        cache_settle(cache);
+    }
     cache_check_stats(cache);
     store_flush(cache->core, STORE_ALREADY);
     for (unsigned round = 0; round < 3 * cache->params.core_count; round++) {
@@ -273,6 +308,10 @@ static void run_seed(uint64_t seed, const char *path)
 
     for (unsigned step = 0; step < STEPS; step++)
         (below(model, 8) ? step_key : step_store)(model);
+    assert_in_range(model->index.growths, 15, STEPS);
+    assert_in_range(model->index.cuts, 15, STEPS);
+    assert_in_range(model->index.moves_finished, 30, STEPS);
+    assert_in_range(model->index.steps_while_moving, STEPS / 20, STEPS);
     assert_nothing_leaked(model);
     cache_close(&model->cache);
     free(model);
