@@ -3,55 +3,7 @@
 
 #include <rte_mbuf.h>
 
-#include "tests/unit/dataplane/fixture.h"
-
-#define CLIENT_PORT 40000
-
-struct reply {
-    uint32_t datagrams;
-    uint32_t length;
-    char text[FIXTURE_UDP_REPLY_MAX_BYTES + 1];
-};
-
-static void ask_from(struct fixture *fixture, uint16_t port, uint16_t id, uint16_t total,
-                     const char *text)
-{
-    uint8_t data[1400] = {0};
-    int length = snprintf((char *)data + 8, sizeof(data) - 8, "%s", text);
-
-    frame_put(data, 2, id);
-    frame_put(data + 4, 2, total);
-    frame_udp(&fixture->frame, &fixture->route, port, FIXTURE_PORT, data, 8 + (uint32_t)length);
-    fixture_queue(fixture);
-}
-
-static void ask(struct fixture *fixture, uint16_t id, const char *text)
-{
-    ask_from(fixture, CLIENT_PORT, id, 1, text);
-}
-
-/* The next whole message, whose frames must be right. */
-static void take_reply(struct fixture *fixture, uint16_t id, struct reply *reply)
-{
-    struct frame_view view;
-    uint32_t total = 1;
-
-    reply->length = 0;
-    for (reply->datagrams = 0; reply->datagrams < total; reply->datagrams++) {
-        assert_true(fixture_take(fixture, IPPROTO_UDP, &view));
-        if (reply->datagrams == 0)
-            total = frame_get(view.payload + 12, 2);
-        assert_in_range(view.length, 17, 1408);
-        assert_int_equal(frame_get(view.payload + 8, 2), id);
-        assert_int_equal(frame_get(view.payload + 10, 2), reply->datagrams);
-        assert_int_equal(frame_get(view.payload + 12, 2), total);
-        assert_int_equal(frame_get(view.payload + 14, 2), 0);
-        assert_in_range(reply->length + view.length - 16, 0, FIXTURE_UDP_REPLY_MAX_BYTES);
-        memcpy(reply->text + reply->length, view.payload + 16, view.length - 16);
-        reply->length += view.length - 16;
-    }
-    reply->text[reply->length] = '\0';
-}
+#include "tests/unit/dataplane/clients.h"
 
 static void assert_silence(struct fixture *fixture)
 {
@@ -138,7 +90,7 @@ static void a_reply_may_reach_the_cap_but_not_pass_it(void **state)
 static void half_a_reply_is_not_sent_when_mbufs_run_out(void **state)
 {
     struct fixture *fixture = *state;
-    struct rte_mbuf *taken[2047];
+    struct rte_mbuf *taken[FIXTURE_MBUFS];
 
     fixture_store(fixture, "k", 9000);
     ask(fixture, 1, "get k\r\n");

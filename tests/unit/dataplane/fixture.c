@@ -18,11 +18,19 @@ static void transmit(void *context, struct rte_mbuf **frames, unsigned count)
     struct fixture *fixture = context;
     for (unsigned i = 0; i < count; i++) {
         assert_in_range(fixture->sent_count, 0, RTE_DIM(fixture->sent) - 1);
-        fixture->sent[fixture->sent_count] =
-            rte_pktmbuf_copy(frames[i], fixture->device.pool, 0, UINT32_MAX);
-        fixture->sent_count += fixture->sent[fixture->sent_count] != NULL;
+        struct rte_mbuf *copy = rte_pktmbuf_copy(frames[i], fixture->sent_pool, 0, UINT32_MAX);
+        assert_non_null(copy);
+        fixture->sent[fixture->sent_count++] = copy;
         rte_pktmbuf_free(frames[i]);
     }
+}
+
+static struct rte_mempool *make_pool(const char *name, unsigned count)
+{
+    struct rte_mempool *pool =
+        rte_pktmbuf_pool_create(name, count, 0, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
+    assert_non_null(pool);
+    return pool;
 }
 
 static void make_server(struct fixture *fixture)
@@ -64,11 +72,11 @@ int fixture_setup(void **state)
     fixture->device = (struct net_device){
         .mac = {2, 0, 0, 0, 0, 2},
         .mtu = 1500,
-        .pool =
-            rte_pktmbuf_pool_create("test", 2047, 0, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY),
+        .pool = make_pool("device", FIXTURE_MBUFS),
         .transmit = transmit,
         .context = fixture,
     };
+    fixture->sent_pool = make_pool("sent", RTE_DIM(fixture->sent));
     make_server(fixture);
     fixture->net = net_create(
         &(struct net_params){.ipv4 = frame_prefix("198.18.0.2/24"), .udp_port = FIXTURE_PORT});
@@ -96,7 +104,7 @@ int fixture_teardown(void **state)
     proto_server_destroy(fixture->server);
     stats_destroy(fixture->stats);
     store_destroy(fixture->store, store_now(fixture), &error);
-    rte_pktmbuf_free_bulk(fixture->sent, fixture->sent_count);
+    rte_mempool_free(fixture->sent_pool);
 
     unsigned lost = rte_mempool_in_use_count(fixture->device.pool);
     rte_mempool_free(fixture->device.pool);
@@ -127,8 +135,14 @@ void fixture_wait(struct fixture *fixture, unsigned seconds)
 
 bool fixture_take(struct fixture *fixture, uint8_t protocol, struct frame_view *view)
 {
-    while (fixture->sent_taken < fixture->sent_count) {
-        const struct rte_mbuf *frame = fixture->sent[fixture->sent_taken++];
+    return fixture_take_from(fixture, &fixture->sent_taken, protocol, view);
+}
+
+bool fixture_take_from(const struct fixture *fixture, unsigned *taken, uint8_t protocol,
+                       struct frame_view *view)
+{
+    while (*taken < fixture->sent_count) {
+        const struct rte_mbuf *frame = fixture->sent[(*taken)++];
         assert_true(frame_parse(rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len, view));
         if (view->ethertype == 0x0800 && view->protocol == protocol)
             return true;

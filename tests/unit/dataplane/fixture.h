@@ -12,6 +12,7 @@
 #include "tests/unit/frames.h"
 
 #define FIXTURE_PORT 11211
+#define FIXTURE_MBUFS 2047
 #define FIXTURE_SESSIONS_MAX 4
 #define FIXTURE_UDP_REPLY_MAX_BYTES 20000
 #define FIXTURE_STALL_SECONDS 5
@@ -31,7 +32,8 @@ struct fixture {
     struct rte_mbuf *queued[NET_BURST_MAX];
     unsigned sent_count;
     unsigned sent_taken;
-    struct rte_mbuf *sent[1024];
+    struct rte_mbuf *sent[2047];
+    struct rte_mempool *sent_pool; /* apart from the device's, which a test may empty */
     struct frame frame;
 };
 
@@ -49,9 +51,13 @@ void fixture_wait(struct fixture *fixture, unsigned seconds);
 
 /* The oldest IP packet of that protocol that was sent and not yet taken. */
 bool fixture_take(struct fixture *fixture, uint8_t protocol, struct frame_view *view);
+/* The same for a reader that keeps its own count of the frames that it has passed. */
+bool fixture_take_from(const struct fixture *fixture, unsigned *taken, uint8_t protocol,
+                       struct frame_view *view);
 
 /* Stores that many bytes 'v' under the key, behind the network's back. */
 void fixture_store(struct fixture *fixture, const char *key, uint32_t length);
 
 int run_datagram_tests(void);
+int run_shortage_tests(void);
 int run_stream_tests(void);

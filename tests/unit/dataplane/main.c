@@ -4,5 +4,5 @@
 int main(void)
 {
     test_eal_start(128);
-    return run_datagram_tests() + run_stream_tests() != 0;
+    return run_datagram_tests() + run_stream_tests() + run_shortage_tests() != 0;
 }

@@ -1,3 +1,5 @@
 test('dataplane',
-     executable('dataplane_test', files('datagram_test.c', 'fixture.c', 'main.c', 'stream_test.c'),
+     executable('dataplane_test',
+                files('clients.c', 'datagram_test.c', 'fixture.c', 'main.c', 'shortage_test.c',
+                      'stream_test.c'),
                 dependencies: [dataplane, cmocka, test_eal, test_frames]))
