@@ -85,6 +85,9 @@ void output_value(struct task *task, const struct item *item)
         held->item = item;
         held->value = value;
         held->value_at = held->length;
+    } else if (task->session->datagram) {
+        /* A close would send the half that is written. Staying blocked turns it into an error. */
+        held->has_gap = true;
     } else {
         task->status = PROTO_CLOSE;
     }
@@ -99,6 +102,10 @@ static bool held_write(struct task *task, struct held_reply *held, uint32_t unti
 void output_resume(struct task *task)
 {
     struct held_reply *held = &task->session->spill->reply;
+    if (held->has_gap) {
+        task->status = PROTO_BLOCKED;
+        return;
+    }
     if (held->item) {
         if (!held_write(task, held, held->value_at))
             return;

@@ -92,7 +92,8 @@ void proto_session_close(struct proto_engine *engine, struct proto_session *sess
 /*
  * A session for one datagram, which is no connection. It is closed in the same way. An engine has
  * buffers for PROTO_DATAGRAMS_MAX of them at once. A command that the datagram does not finish is
- * dropped. Where logins are required, serving it writes nothing and ends in PROTO_CLOSE.
+ * dropped. If a value that the sink refused cannot be kept, the session stays PROTO_BLOCKED for
+ * good. Where logins are required, serving it writes nothing and ends in PROTO_CLOSE.
  */
 #define PROTO_DATAGRAMS_MAX 256
 void proto_session_open_datagram(struct proto_engine *engine, struct proto_session *session);

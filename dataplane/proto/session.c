@@ -80,7 +80,7 @@ struct spill *session_spill(struct proto_engine *engine, struct session *session
 void session_trim(struct proto_engine *engine, struct session *session)
 {
     const struct held_reply *reply = &session->spill->reply;
-    if (!reply->length && !reply->item && !session->carry_length &&
+    if (!reply->length && !reply->item && !reply->has_gap && !session->carry_length &&
         session->place.reading != READING_VALUE && session->place.reading != READING_LISTING)
         session_give_spill(engine, session);
 }

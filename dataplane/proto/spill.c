@@ -57,6 +57,7 @@ struct spill *spill_take(struct spill_pool *pool)
         return NULL;
     struct spill *spill = &pool->spills[number - 1];
     spill->reply.item = NULL;
+    spill->reply.has_gap = false;
     spill->reply.sent = spill->reply.length = 0;
     return spill;
 }

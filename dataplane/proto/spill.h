@@ -40,6 +40,7 @@ struct held_reply {
     uint32_t sent;
     uint32_t value_at;
     uint32_t length;
+    bool has_gap; /* the value could not be kept, so the reply can never be finished */
     char bytes[SPILL_REPLY_BYTES];
 };
 

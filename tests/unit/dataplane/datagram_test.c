@@ -3,6 +3,7 @@
 
 #include <rte_mbuf.h>
 
+#include "slab/core.h"
 #include "tests/unit/dataplane/clients.h"
 
 static void assert_silence(struct fixture *fixture)
@@ -102,6 +103,43 @@ static void half_a_reply_is_not_sent_when_mbufs_run_out(void **state)
     assert_int_equal(worker_counters(fixture->worker)->drops.udp_no_buffer, 1);
 }
 
+/* The value is longer than a reply's share of the burst, so the item must be kept meanwhile. */
+static void an_item_that_cannot_be_pinned_gets_an_error_not_half_a_reply(void **state)
+{
+    struct fixture *fixture = *state;
+    struct store_core *core = store_core(fixture->store, 0);
+    const struct store_time now = {fixture->now.steady_us / 1000, fixture->now.wall_ms};
+    struct store_key key;
+    struct reply reply;
+    unsigned pins = 0;
+
+    fixture_store(fixture, "k", 9000);
+    store_enter(core, now);
+    store_key_init(core, &key, "k", 1);
+    const struct item *item = store_get(core, &key);
+    while (store_pin(core, item))
+        pins++;
+    store_leave(core);
+
+    ask(fixture, 1, "get k\r\n");
+    ask(fixture, 2, "mg k v\r\nmn\r\n");
+    fixture_turn(fixture);
+    for (uint16_t id = 1; id <= 2; id++) {
+        take_reply(fixture, id, &reply);
+        assert_memory_equal(reply.text, "SERVER_ERROR ", 13);
+    }
+    assert_silence(fixture);
+
+    store_enter(core, now);
+    while (pins-- > 0)
+        store_unpin(core, item);
+    store_leave(core);
+    ask(fixture, 3, "get k\r\n");
+    fixture_turn(fixture);
+    take_reply(fixture, 3, &reply);
+    assert_value(&reply, 9000);
+}
+
 static void bad_frames_are_dropped_by_reason(void **state)
 {
     struct fixture *fixture = *state;
@@ -140,6 +178,7 @@ int run_datagram_tests(void)
         FIXTURE_TEST(a_burst_of_large_replies_arrives_whole),
         FIXTURE_TEST(a_reply_may_reach_the_cap_but_not_pass_it),
         FIXTURE_TEST(half_a_reply_is_not_sent_when_mbufs_run_out),
+        FIXTURE_TEST(an_item_that_cannot_be_pinned_gets_an_error_not_half_a_reply),
         FIXTURE_TEST(bad_frames_are_dropped_by_reason),
         FIXTURE_TEST(a_client_may_use_the_servers_port_number),
     };
