@@ -122,6 +122,11 @@ enum store_result store_commit(struct store_core *core, const struct store_key *
                                struct item *draft, const struct store_write *write,
                                const struct item **stored);
 void store_discard(struct store_core *core, struct item *draft);
+/*
+ * Makes a draft that is filled over several turns show in `used_chunks`: call it with 1, and with
+ * -1 before the commit or discard.
+ */
+void store_count_draft(struct store_core *core, const struct item *draft, int sign);
 
 /* Gives the item a new deadline and marks it used. Returns it even if that deadline has passed. */
 const struct item *store_touch(struct store_core *core, const struct store_key *key,

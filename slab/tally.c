@@ -49,6 +49,15 @@ void tally_item(struct store_core *core, const struct item *item, uint64_t state
                            __ATOMIC_RELAXED);
 }
 
+void store_count_draft(struct store_core *core, const struct item *draft, int sign)
+{
+    const uint64_t change = (uint64_t)(int64_t)sign;
+    tally_chunk(core, draft, 0, change);
+    for (struct value_cursor cursor = store_value_open(core, draft); cursor.chunk;
+         store_value_advance(core, &cursor, cursor.available))
+        tally_chunk(core, cursor.chunk, 0, change);
+}
+
 uint64_t tally_sum_at(const struct store *store, unsigned class_id, size_t offset)
 {
     uint64_t sum = 0;

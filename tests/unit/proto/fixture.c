@@ -98,7 +98,7 @@ void fixture_destroy(struct fixture *fixture)
     free(fixture);
 }
 
-static uint64_t fixture_used_chunks(const struct fixture *fixture)
+uint64_t fixture_used_chunks(const struct fixture *fixture)
 {
     uint64_t used = 0;
     for (unsigned i = 1; i <= store_class_count(fixture->store); i++) {

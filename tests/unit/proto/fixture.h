@@ -44,6 +44,7 @@ void fixture_destroy(struct fixture *fixture);
 /* Removes every item, and checks that no chunk and no buffer is still held. */
 void fixture_empty(struct fixture *fixture);
 void fixture_pass_ms(struct fixture *fixture, uint64_t ms);
+uint64_t fixture_used_chunks(const struct fixture *fixture);
 struct proto_totals fixture_totals(const struct fixture *fixture);
 
 /* How the input arrives and the output leaves. Zero is no limit. */

@@ -90,6 +90,27 @@ static void a_session_closed_half_way_leaves_nothing_behind(void **state)
     EXPECT(other, "mg big s\r\n", "HD s6000\r\n");
 }
 
+/* The shorter value fits one chunk, and the longer is a chain. */
+static void an_unfinished_upload_counts_its_chunks_as_used(void **state)
+{
+    struct client *client = *state;
+    struct fixture *fixture = client->fixture;
+    for (uint32_t length = 500; length <= 5000; length *= 10) {
+        struct text request = {0};
+        text_print(&request, "set a 0 0 %u\r\n", length);
+        text_add_filler(&request, length);
+        reply_check(client_ask(client, text_span(&request)), SPAN(""));
+        const uint64_t uploading = fixture_used_chunks(fixture);
+        assert_true(uploading > length / FIXTURE_CHUNK_BYTES_MAX);
+
+        EXPECT(client, "\r\n", "STORED\r\n");
+        assert_int_equal(fixture_used_chunks(fixture), uploading);
+        EXPECT(client, "delete a\r\n", "DELETED\r\n");
+        assert_int_equal(fixture_used_chunks(fixture), 0);
+        free(request.bytes);
+    }
+}
+
 static void a_long_pipeline_yields_its_turn(void **state)
 {
     struct client *client = *state;
@@ -152,6 +173,7 @@ int flow_tests(void)
         CLIENT_TEST(commands_behind_a_refused_reply_have_not_run),
         CLIENT_TEST(a_streaming_reply_outlives_its_item),
         CLIENT_TEST(a_session_closed_half_way_leaves_nothing_behind),
+        CLIENT_TEST(an_unfinished_upload_counts_its_chunks_as_used),
         CLIENT_TEST(a_long_pipeline_yields_its_turn),
         cmocka_unit_test(every_session_up_to_the_limit_can_hold_a_buffer),
         CLIENT_TEST(a_datagram_drops_what_it_does_not_finish),
