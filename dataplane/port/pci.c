@@ -28,18 +28,6 @@ static bool pci_parse_address(const char *name, struct pci_device *device)
     return true;
 }
 
-static void pci_find_interface(const char *root, struct pci_device *device)
-{
-    /* A virtio device's interface hangs one level further down. */
-    char pattern[PATH_MAX];
-    snprintf(pattern, sizeof(pattern), DEVICE_PATH "/{,virtio*/}net/*", root, device->address);
-    glob_t found;
-    if (glob(pattern, GLOB_BRACE, NULL, &found) == 0)
-        snprintf(device->interface, sizeof(device->interface), "%s",
-                 strrchr(found.gl_pathv[0], '/') + 1);
-    globfree(&found);
-}
-
 static bool table_names_interface(const char *root, const char *table, const char *interface)
 {
     char path[PATH_MAX];
@@ -63,8 +51,6 @@ static bool table_names_interface(const char *root, const char *table, const cha
 
 static bool pci_carries_routes(const char *root, const char *interface)
 {
-    if (!interface[0])
-        return false;
     /* Under a bond, bridge or VLAN, the routes are in another's name. */
     char pattern[PATH_MAX];
     snprintf(pattern, sizeof(pattern), "%s/sys/class/net/%s/upper_*", root, interface);
@@ -75,11 +61,29 @@ static bool pci_carries_routes(const char *root, const char *interface)
            table_names_interface(root, "ipv6_route", interface);
 }
 
+/* A function may have several interfaces. One that carries routes is the one to name. */
+static void pci_find_interface(const char *root, struct pci_device *device)
+{
+    /* A virtio device's interface hangs one level further down. */
+    char pattern[PATH_MAX];
+    snprintf(pattern, sizeof(pattern), DEVICE_PATH "/{,virtio*/}net/*", root, device->address);
+    glob_t found;
+    size_t count = glob(pattern, GLOB_BRACE, NULL, &found) == 0 ? found.gl_pathc : 0;
+    for (size_t i = 0; i < count && !device->carries_routes; i++) {
+        const char *interface = strrchr(found.gl_pathv[i], '/') + 1;
+        device->carries_routes = pci_carries_routes(root, interface);
+        if (i == 0 || device->carries_routes)
+            snprintf(device->interface, sizeof(device->interface), "%s", interface);
+    }
+    globfree(&found);
+}
+
 static bool pci_reject_name(const char *root, const char *name, struct port_error *error)
 {
     char address[32];
+    struct rte_pci_addr parsed;
     if (machine_read_link(address, sizeof(address), "%s/sys/class/net/%s/device", root, name) &&
-        strchr(address, ':'))
+        rte_pci_addr_parse(address, &parsed) == 0)
         return port_fail(error, "port.device",
                          "the pci driver takes a PCI address, not an interface; that of %s is %s",
                          name, address);
@@ -111,7 +115,6 @@ bool pci_inspect(const char *root, const char *name, struct pci_device *device,
     machine_read_line(vendor, sizeof(vendor), DEVICE_PATH "/vendor", root, address);
     device->keeps_kernel_driver = strcmp(vendor, "0x15b3") == 0;
     pci_find_interface(root, device);
-    device->carries_routes = pci_carries_routes(root, device->interface);
     return true;
 }
 
@@ -136,6 +139,13 @@ bool pci_check_iommu(const char *root, const struct pci_device *device, struct p
 
 bool pci_check_binding(const struct pci_device *device, struct port_error *error)
 {
+    /* Also where the kernel's driver stays: DPDK takes the frames for the port's MAC from it. */
+    if (device->carries_routes)
+        return port_fail(error, "port.device",
+                         "%s is the kernel's %s and carries this host's routes, so handing it to "
+                         "DPDK would cut the host off; use another port or a virtual function, or "
+                         "share this one through the af_packet driver",
+                         device->address, device->interface);
     if (device->keeps_kernel_driver)
         return strncmp(device->driver, "mlx", 3) == 0 ||
                port_fail(error, "port.device",
@@ -144,12 +154,6 @@ bool pci_check_binding(const struct pci_device *device, struct port_error *error
                          device->address, device->address);
     if (strcmp(device->driver, "vfio-pci") == 0 || pci_uses_uio(device))
         return true;
-    if (device->carries_routes)
-        return port_fail(error, "port.device",
-                         "%s is the kernel's %s and carries this host's routes, so handing it to "
-                         "DPDK would cut the host off; use another port or a virtual function, or "
-                         "share this one through the af_packet driver",
-                         device->address, device->interface);
     return port_fail(error, "port.device",
                      "%s is bound to %s, not vfio-pci; run `modprobe vfio-pci && dpdk-devbind.py "
                      "--bind=vfio-pci %s`",

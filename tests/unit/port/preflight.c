@@ -92,6 +92,8 @@ static void what_is_no_nic_is_refused(void **state)
     assert_says(pci_inspect(root, "eth7", &device, &error), "not a PCI address");
     put_link("sys/class/net/eth7/device", "../../0000:3b:00.0");
     assert_says(pci_inspect(root, "eth7", &device, &error), "that of eth7 is 0000:3b:00.0");
+    put_link("sys/class/net/usb0/device", "../../1-1:1.0");
+    assert_says(pci_inspect(root, "usb0", &device, &error), "not a PCI address");
 }
 
 static void each_step_towards_vfio_is_named(void **state)
@@ -138,6 +140,25 @@ static void port_that_carries_routes_is_never_to_be_unbound(void **state)
     put("proc/net/ipv6_route", "");
     put("sys/class/net/eth1/upper_bond0", "");
     assert_left_to_the_host();
+}
+
+static void every_interface_of_a_function_is_checked_for_routes(void **state)
+{
+    (void)state;
+    put(NIC "/net/eth1/mtu", "1500\n");
+    put(NIC "/net/eth2/mtu", "1500\n");
+    put("proc/net/route", "Iface\tDestination\neth2\t00000000\n");
+    assert_left_to_the_host();
+    assert_non_null(strstr(error.text, "the kernel's eth2"));
+}
+
+static void mlx5_that_carries_routes_is_left_to_the_host(void **state)
+{
+    (void)state;
+    put(NIC "/net/eth1/mtu", "1500\n");
+    put("proc/net/route", "Iface\tDestination\neth1\t00000000\n");
+    struct pci_device device = nic("0x15b3", "../mlx5_core");
+    assert_says(pci_check_binding(&device, &error), "carries this host's routes");
 }
 
 static void mlx5_stays_with_its_kernel_driver(void **state)
@@ -200,6 +221,8 @@ int test_preflight(void)
         ROOTED(what_is_no_nic_is_refused),
         ROOTED(each_step_towards_vfio_is_named),
         ROOTED(port_that_carries_routes_is_never_to_be_unbound),
+        ROOTED(every_interface_of_a_function_is_checked_for_routes),
+        ROOTED(mlx5_that_carries_routes_is_left_to_the_host),
         ROOTED(mlx5_stays_with_its_kernel_driver),
         ROOTED(socket_is_taken_over_only_when_stale),
         ROOTED(unusable_names_are_refused),
