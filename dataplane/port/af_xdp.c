@@ -65,16 +65,16 @@ static bool xdp_preflight(const struct port_params *params, const struct port_la
                          "set %s mtu 1500`, or use the af_packet driver",
                          name, interface_mtu(name), name);
     unsigned queue_count = interface_rx_queue_count(name);
-    if (queue_count > params->core_count)
-        return port_fail(error, "port.device",
-                         "%s has %u receive queues, and af_xdp needs a core for each; run `ethtool "
-                         "-L %s combined %u`, or add to cores.dataplane",
-                         name, queue_count, name, params->core_count);
     if (queue_count > 1 && interface_combined_queue_count(name) != queue_count)
         return port_fail(error, "port.device",
                          "DPDK's af_xdp driver can use several queues only if they are combined "
                          "channels, and those of %s are not; run `ethtool -L %s rx 1`",
                          name, name);
+    if (queue_count > params->core_count)
+        return port_fail(error, "port.device",
+                         "%s has %u receive queues, and af_xdp needs a core for each; run `ethtool "
+                         "-L %s combined %u`, or add to cores.dataplane",
+                         name, queue_count, name, params->core_count);
     return true;
 }
 

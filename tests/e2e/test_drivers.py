@@ -1,6 +1,7 @@
 """Every virtual driver end to end. testpmd joins the shared-memory ones to the client's link."""
 
 import os
+import re
 import shutil
 import signal
 import tempfile
@@ -199,6 +200,16 @@ def test_unfit_interface_is_refused_with_the_remedy(link, driver, change, remedy
     result = link.server.run(*appliance.command(), check=False)
     assert result.returncode == 1
     assert remedy in result.stderr and "EAL" not in result.stderr
+
+
+def test_the_remedy_for_too_many_queues_works(link):
+    link.server.ip("link add many numrxqueues 4 type veth peer name other", "link set many up")
+    appliance = link.appliance({"port": {"driver": "af_xdp", "device": "many"}}, start=False)
+    result = link.server.run(*appliance.command(), check=False)
+    assert result.returncode == 1
+    link.server.run(*re.search("`(ethtool .*?)`", result.stderr)[1].split())
+    appliance = link.appliance(appliance.config, "-v", ready=None)
+    appliance.process.wait_for_log("ready")
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
