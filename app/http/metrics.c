@@ -81,24 +81,34 @@ static void write_table(struct evbuffer *out, const struct stats_table *table, c
     }
 }
 
-/* cmd_set counts every cas as well, which the exporter takes out again. */
+/*
+ * cmd_set counts every cas as well, which the exporter takes out again. While cores serve, the
+ * difference can come out a little high or low. Prometheus takes any fall for a restart, so it is
+ * held at what was last shown.
+ */
+static uint64_t count_sets(uint64_t cmd_set, uint64_t cas, uint64_t *shown)
+{
+    if (cmd_set > cas + *shown)
+        *shown = cmd_set - cas;
+    return *shown;
+}
+
 static void write_commands(struct evbuffer *out, const char *name, const char *label,
-                           const struct stats_table *table, const void *snapshot, uint64_t cas)
+                           const struct stats_table *table, const void *snapshot, uint64_t sets)
 {
     for (size_t i = 0; i < table->count; i++) {
         const struct stats_field *field = &table->fields[i];
         const struct exporter_name *known = exporter_name_find(exporter_general_names, field->name);
         if (!known || !known->command)
             continue;
-        uint64_t value = stats_field_value(field, snapshot);
-        if (strcmp(field->name, "cmd_set") == 0)
-            value -= cas < value ? cas : value;
+        bool is_set = strcmp(field->name, "cmd_set") == 0;
+        uint64_t value = is_set ? sets : stats_field_value(field, snapshot);
         evbuffer_add_printf(out, "%s{command=\"%s\",%sstatus=\"%s\"} %" PRIu64 "\n", name,
                             known->command, label, known->status, value);
     }
 }
 
-static void write_general(const struct site *site, struct evbuffer *out)
+static void write_general(struct site *site, struct evbuffer *out)
 {
     struct stats_process process = stats_read_process(site->stats);
     write_single(out, "memcached_up", "gauge", "1, since the server answers", 1, 1);
@@ -119,9 +129,10 @@ static void write_general(const struct site *site, struct evbuffer *out)
 
     struct stats_general general;
     stats_read_general(site->stats, &general);
+    uint64_t cas = general.proto.cas_hits + general.proto.cas_misses + general.proto.cas_badval;
     write_head(out, "memcached_commands_total", "counter", "Commands, by outcome");
     write_commands(out, "memcached_commands_total", "", &stats_general_table, &general,
-                   general.proto.cas_hits + general.proto.cas_misses + general.proto.cas_badval);
+                   count_sets(general.proto.cmd_set, cas, &site->sets_shown[0]));
     write_table(out, &stats_general_table, &general);
 }
 
@@ -143,7 +154,7 @@ static void write_class_field(struct evbuffer *out, const struct stats_field *fi
                             stats_field_value(field, &classes->figures[i]));
 }
 
-static void write_classes(const struct site *site, struct evbuffer *out)
+static void write_classes(struct site *site, struct evbuffer *out)
 {
     struct classes classes = {0};
     for (unsigned id = 1; id <= store_class_count(stats_sources(site->stats)->store); id++) {
@@ -155,10 +166,11 @@ static void write_classes(const struct site *site, struct evbuffer *out)
     write_head(out, "memcached_slab_commands_total", "counter", "Commands, by class and outcome");
     for (unsigned i = 0; i < classes.count; i++) {
         const struct stats_class *figures = &classes.figures[i];
+        uint64_t cas = figures->proto.cas_hits + figures->proto.cas_badval;
         char label[24];
         snprintf(label, sizeof(label), "slab=\"%u\",", classes.ids[i]);
         write_commands(out, "memcached_slab_commands_total", label, &stats_slabs_table, figures,
-                       figures->proto.cas_hits + figures->proto.cas_badval);
+                       count_sets(figures->proto.cmd_set, cas, &site->sets_shown[classes.ids[i]]));
     }
     for (size_t i = 0; i < stats_slabs_table.count; i++)
         write_class_field(out, &stats_slabs_table.fields[i], &classes);
@@ -218,8 +230,13 @@ static void write_cores(const struct site *site, struct evbuffer *out)
                             site->cores[index].busy_ratio);
 }
 
-void metrics_write(const struct site *site, struct evbuffer *out)
+void metrics_write(struct site *site, struct evbuffer *out)
 {
+    uint64_t reset_count = stats_reset_count(site->stats);
+    if (reset_count != site->reset_count)
+        memset(site->sets_shown, 0, sizeof(site->sets_shown));
+    site->reset_count = reset_count;
+
     write_general(site, out);
     write_classes(site, out);
     if (!site->report->dataplane)

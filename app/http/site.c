@@ -40,7 +40,7 @@ static void serve_health(const struct site *site, struct http_reply *reply)
 
 static void serve(void *context, const struct http_request *request, struct http_reply *reply)
 {
-    const struct site *site = context;
+    struct site *site = context;
     if (strcmp(request->path, "/metrics") == 0) {
         reply->content_type = "text/plain; version=0.0.4; charset=utf-8";
         metrics_write(site, reply->body);

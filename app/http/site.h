@@ -16,6 +16,8 @@ struct site {
     struct http_server *server;
     struct event *each_second;
     uint64_t sampled_us;
+    uint64_t reset_count;                       /* as of the last scrape */
+    uint64_t sets_shown[STORE_CLASSES_MAX + 1]; /* since that reset: in all, then by class */
     struct site_core cores[];
 };
 
@@ -28,7 +30,7 @@ void site_destroy(struct site *site);
 bool site_check_health(const struct site *site, struct evbuffer *faults);
 
 /* The bodies. */
-void metrics_write(const struct site *site, struct evbuffer *out);
+void metrics_write(struct site *site, struct evbuffer *out);
 void status_write(const struct site *site, struct evbuffer *out);
 void status_write_memory(const struct site *site, struct evbuffer *out);
 

@@ -29,6 +29,7 @@ struct stats {
     struct stats_hotkey_list hotkey_lists[STATS_HOTKEY_LISTS];
 
     /* The counters as they stood at the last `stats reset`. Written by whichever core got it. */
+    uint64_t reset_count;
     struct stats_general general_baseline;
     struct stats_class class_baselines[STORE_CLASSES_MAX + 1];
 };

@@ -151,4 +151,10 @@ void stats_reset(struct stats *stats)
         save_baseline(&stats_slabs_table, &figures, &stats->class_baselines[id]);
         save_baseline(&stats_items_table, &figures, &stats->class_baselines[id]);
     }
+    __atomic_fetch_add(&stats->reset_count, 1, __ATOMIC_RELEASE);
+}
+
+uint64_t stats_reset_count(const struct stats *stats)
+{
+    return __atomic_load_n(&stats->reset_count, __ATOMIC_ACQUIRE);
 }

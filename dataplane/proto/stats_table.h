@@ -84,5 +84,7 @@ extern const struct stats_table stats_items_table;
 /* Counters are since the last `stats reset`. */
 void stats_read_general(const struct stats *stats, struct stats_general *general);
 void stats_read_class(const struct stats *stats, unsigned class_id, struct stats_class *figures);
+/* Rises when a reset is complete. */
+uint64_t stats_reset_count(const struct stats *stats);
 struct stats_process stats_read_process(const struct stats *stats);
 const struct stats_sources *stats_sources(const struct stats *stats);

@@ -1,9 +1,12 @@
-/* The sections, over a real store and protocol engine. */
+/* The sections and /metrics, over a real store and protocol engine. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "dataplane/proto/proto.h"
+#include <event2/buffer.h>
+
+#include "app/http/site.h"
+#include "dataplane/proto/engine.h"
 #include "dataplane/proto/stats_table.h"
 #include "tests/unit/stats/suites.h"
 
@@ -224,6 +227,43 @@ static void the_longest_hot_keys_fit_and_a_slow_listing_ends(void **state)
     assert_false(next_group(rig, &cursor));
 }
 
+static void assert_sets_scraped(struct rig *rig, struct site *site, uint64_t sets)
+{
+    struct evbuffer *out = evbuffer_new();
+    metrics_write(site, out);
+    int length = evbuffer_remove(out, rig->text, sizeof(rig->text) - 1);
+    assert_int_equal(evbuffer_get_length(out), 0);
+    evbuffer_free(out);
+    rig->text[length] = '\0';
+    assert_int_equal(value_of(rig, "memcached_commands_total{command=\"set\",status=\"hit\"}"),
+                     sets);
+    assert_int_equal(
+        value_of(rig, "memcached_slab_commands_total{command=\"set\",slab=\"1\",status=\"hit\"}"),
+        sets);
+}
+
+/* Prometheus would take a fall for a restart, and the whole count for new sets. */
+static void scraped_sets_fall_only_with_a_reset(void **state)
+{
+    struct rig *rig = *state;
+    struct proto_engine *engine = proto_engine(rig->server, 0);
+    struct site site = {.stats = rig->stats, .report = &(struct report){0}};
+    store_items(rig, 5, 1);
+    assert_sets_scraped(rig, &site, 5);
+
+    /* A cas is counted in two steps, and a scrape comes between them. */
+    COUNT_CLASS(engine, 1, cmd_set);
+    assert_sets_scraped(rig, &site, 6);
+    COUNT_CLASS(engine, 1, cas_hits);
+    assert_sets_scraped(rig, &site, 6);
+    store_items(rig, 2, 1);
+    assert_sets_scraped(rig, &site, 7);
+
+    serve(rig, "stats reset\r\n");
+    store_items(rig, 2, 1);
+    assert_sets_scraped(rig, &site, 2);
+}
+
 int run_sections_tests(void)
 {
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -234,6 +274,7 @@ int run_sections_tests(void)
         TEST(the_totals_of_slabs_are_of_the_classes_listed),
         TEST(advice_comes_in_slices_and_is_never_stale),
         TEST(the_longest_hot_keys_fit_and_a_slow_listing_ends),
+        TEST(scraped_sets_fall_only_with_a_reset),
     };
     return cmocka_run_group_tests_name("sections", tests, NULL, NULL);
 }
