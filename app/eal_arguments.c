@@ -4,8 +4,6 @@
 #include <stdarg.h>
 #include <string.h>
 
-#define MIB (UINT64_C(1) << 20)
-
 static uint64_t whole_mib(uint64_t bytes)
 {
     return (bytes + MIB - 1) / MIB;

@@ -9,8 +9,6 @@
 #include "app/host/host.h"
 #include "dataplane/proto/stats.h"
 
-#define MIB (UINT64_C(1) << 20)
-
 /* Code and data of the program, DPDK and its drivers, thread stacks, and the HTTP listener. */
 #define PROGRAM_BYTES (32 * MIB)
 

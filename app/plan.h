@@ -9,6 +9,8 @@
 #include "config/config.h"
 #include "dataplane/dataplane.h"
 
+#define MIB (UINT64_C(1) << 20)
+
 struct plan {
     struct store_params store;
     struct proto_params proto;

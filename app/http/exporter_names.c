@@ -44,14 +44,6 @@ const struct exporter_name exporter_general_names[] = {
 };
 
 const struct exporter_name exporter_class_names[] = {
-    {"get_hits", .command = "get", .status = "hit"},
-    {"delete_hits", .command = "delete", .status = "hit"},
-    {"incr_hits", .command = "incr", .status = "hit"},
-    {"decr_hits", .command = "decr", .status = "hit"},
-    {"cas_hits", .command = "cas", .status = "hit"},
-    {"touch_hits", .command = "touch", .status = "hit"},
-    {"cas_badval", .command = "cas", .status = "badval"},
-    {"cmd_set", .command = "set", .status = "hit"},
     {"chunk_size", .metric = "memcached_slab_chunk_size_bytes"},
     {"chunks_per_page", .metric = "memcached_slab_chunks_per_page"},
     {"total_pages", .metric = "memcached_slab_current_pages"},

@@ -14,7 +14,7 @@ struct exporter_name {
     const char *status;
 };
 
-/* Each ends with an empty entry. */
+/* Each ends with an empty entry. A class's commands go by the general names. */
 extern const struct exporter_name exporter_general_names[];
 extern const struct exporter_name exporter_class_names[];
 

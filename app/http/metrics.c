@@ -69,13 +69,20 @@ static struct family open_family(struct evbuffer *out, const char *prefix,
     return family;
 }
 
+/* NULL unless the field is a series of a commands_total. */
+static const struct exporter_name *command_of(const struct stats_field *field)
+{
+    const struct exporter_name *known = exporter_name_find(exporter_general_names, field->name);
+    return known && known->command ? known : NULL;
+}
+
 static void write_table(struct evbuffer *out, const struct stats_table *table, const void *snapshot)
 {
     for (size_t i = 0; i < table->count; i++) {
         const struct stats_field *field = &table->fields[i];
-        const struct exporter_name *known = exporter_name_find(exporter_general_names, field->name);
-        if (known && known->command)
+        if (command_of(field))
             continue;
+        const struct exporter_name *known = exporter_name_find(exporter_general_names, field->name);
         struct family family = open_family(out, "slabwire_", field, known);
         write_value(out, family.name, "", stats_field_value(field, snapshot), family.scale);
     }
@@ -98,8 +105,8 @@ static void write_commands(struct evbuffer *out, const char *name, const char *l
 {
     for (size_t i = 0; i < table->count; i++) {
         const struct stats_field *field = &table->fields[i];
-        const struct exporter_name *known = exporter_name_find(exporter_general_names, field->name);
-        if (!known || !known->command)
+        const struct exporter_name *known = command_of(field);
+        if (!known)
             continue;
         bool is_set = strcmp(field->name, "cmd_set") == 0;
         uint64_t value = is_set ? sets : stats_field_value(field, snapshot);
@@ -145,9 +152,9 @@ struct classes {
 static void write_class_field(struct evbuffer *out, const struct stats_field *field,
                               const struct classes *classes)
 {
-    const struct exporter_name *known = exporter_name_find(exporter_class_names, field->name);
-    if (known && known->command)
+    if (command_of(field))
         return;
+    const struct exporter_name *known = exporter_name_find(exporter_class_names, field->name);
     struct family family = open_family(out, "slabwire_slab_", field, known);
     for (unsigned i = 0; i < classes->count; i++)
         evbuffer_add_printf(out, "%s{slab=\"%u\"} %" PRIu64 "\n", family.name, classes->ids[i],

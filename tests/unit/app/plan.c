@@ -13,7 +13,6 @@
 #include "app/machine.h"
 #include "tests/unit/app/groups.h"
 
-#define MIB (UINT64_C(1) << 20)
 #define PORT "--set port.device=absent0 "
 
 static struct config config;
