@@ -1,7 +1,6 @@
 """host.metrics: /metrics, /healthz, and the limits of the listener."""
 
 import contextlib
-import ctypes
 import json
 import os
 import random
@@ -76,23 +75,8 @@ def test_health_follows_the_link(appliance):
     appliance.wait_for(lambda: appliance.http("/healthz")[0] == 200)
 
 
-@contextlib.contextmanager
-def core_halted(appliance):
-    """Stops the dataplane's thread alone, as a debugger would."""
-    seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000
-    ptrace = ctypes.CDLL(None).ptrace
-    thread, = (int(task.name) for task in Path(f"/proc/{appliance.pid}/task").iterdir()
-               if "worker" in (task / "comm").read_text())
-    assert ptrace(seize, thread, None, None) == 0 and ptrace(interrupt, thread, None, None) == 0
-    os.waitpid(thread, any_thread)
-    try:
-        yield
-    finally:
-        ptrace(detach, thread, None, None)
-
-
 def test_health_fails_while_a_core_is_stuck(appliance):
-    with core_halted(appliance):
+    with appliance.core_halted():
         appliance.wait_for(lambda: appliance.http("/healthz")[0] == 503)
         assert "core 0 has been stuck" in appliance.http("/healthz")[1]
         assert scrape(appliance)["slabwire_healthy"] == 0

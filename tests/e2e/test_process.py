@@ -1,7 +1,5 @@
 """The process as start-up scripts and systemd see it."""
 
-import contextlib
-import ctypes
 import os
 import pwd
 import select
@@ -106,21 +104,6 @@ def test_the_memory_file_keeps_items_over_sigusr1(link):
         appliance.stop()
 
 
-@contextlib.contextmanager
-def frozen_worker(pid):
-    """Holds the first dataplane core's thread still, as a debugger would."""
-    seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000
-    thread = next(int(name.parent.name) for name in Path(f"/proc/{pid}/task").glob("*/comm")
-                  if "worker" in name.read_text())
-    ptrace = ctypes.CDLL(None).ptrace
-    assert ptrace(seize, thread, None, None) == 0 and ptrace(interrupt, thread, None, None) == 0
-    os.waitpid(thread, any_thread)
-    try:
-        yield
-    finally:
-        ptrace(detach, thread, None, None)
-
-
 def drain(receiver):
     """A sender blocks once a few of its datagrams are waiting."""
     while select.select([receiver], [], [], 0)[0]:
@@ -136,7 +119,7 @@ def test_systemd_hears_of_readiness_and_is_fed_while_the_cores_run(link, lab):
     appliance = link.appliance(ready=None, env=environment)
     assert systemd.recv(100).startswith(b"READY=1")
     assert [systemd.recv(100) for _ in range(3)] == [b"WATCHDOG=1"] * 3
-    with frozen_worker(appliance.pid):
+    with appliance.core_halted():
         rig.wait_until(lambda: drain(systemd) and "core is stuck" in appliance.log)
         drain(systemd)
         complaints = appliance.log.count("core is stuck")

@@ -76,3 +76,10 @@ static inline void conversation_check(const uint8_t choices[CHOICE_BYTES], struc
     client_close(cut);
     fixture_empty(fixture);
 }
+
+static inline void conversation_check_input(const uint8_t *data, size_t size)
+{
+    if (size >= CHOICE_BYTES)
+        conversation_check(
+            data, (struct span){(const char *)data + CHOICE_BYTES, (uint32_t)size - CHOICE_BYTES});
+}

@@ -11,8 +11,6 @@ int LLVMFuzzerInitialize(int *argc, char ***argv)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (size >= CHOICE_BYTES)
-        conversation_check(
-            data, (struct span){(const char *)data + CHOICE_BYTES, (uint32_t)size - CHOICE_BYTES});
+    conversation_check_input(data, size);
     return 0;
 }

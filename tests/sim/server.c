@@ -1,10 +1,10 @@
 #include "tests/sim/server.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "dataplane/proto/stats.h"
 #include "slab/stats.h"
+#include "tests/unit/store.h"
 
 #define WALL_START_MS UINT64_C(1800000000000)
 #define UPKEEP_ROUNDS_MAX 1000
@@ -35,25 +35,16 @@ static struct tcp_params choose_tcp_params(struct random *random)
 struct store *server_store_create(uint64_t seed)
 {
     struct random random = {seed};
-    struct store_message error;
     struct store_params params = {
         .memory_bytes = 256 << 20,
         .page_bytes = 64 << 10,
         .growth_factor = 2,
         .min_chunk_bytes = 96,
         .max_item_bytes = 2 << 20,
-        .hugepages = STORE_HUGEPAGES_OFF,
-        .numa_node = -1,
-        .core_count = 1,
     };
     params.max_chunk_bytes = 2048U << random_between(&random, 0, 4);
     params.secret[0] = random_next(&random);
-    struct store *store = store_create(&params, (struct store_time){0, WALL_START_MS}, &error);
-    if (!store) {
-        fprintf(stderr, "%s\n", error.text);
-        abort();
-    }
-    return store;
+    return test_store_create(params, (struct store_time){0, WALL_START_MS});
 }
 
 void server_store_destroy(struct store *store)

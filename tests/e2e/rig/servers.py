@@ -1,5 +1,7 @@
 """The appliance, and memcached as its peer."""
 
+import contextlib
+import ctypes
 import http.client
 import os
 import re
@@ -157,6 +159,20 @@ class Appliance(Server):
             if self._ready == "tcp":
                 self.wait_for(self.answers, "the appliance to answer")
         return self
+
+    @contextlib.contextmanager
+    def core_halted(self):
+        """Holds one dataplane core's thread still, as a debugger would."""
+        seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000
+        thread = next(int(task.name) for task in Path(f"/proc/{self.pid}/task").iterdir()
+                      if "worker" in (task / "comm").read_text())
+        ptrace = ctypes.CDLL(None).ptrace
+        assert ptrace(seize, thread, None, None) == 0 and ptrace(interrupt, thread, None, None) == 0
+        os.waitpid(thread, any_thread)
+        try:
+            yield
+        finally:
+            ptrace(detach, thread, None, None)
 
     def http(self, path, headers=None):
         """GET from host.metrics: (status, text)."""

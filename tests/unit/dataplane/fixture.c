@@ -6,6 +6,7 @@
 
 #include "dataplane/proto/stats.h"
 #include "slab/core.h"
+#include "tests/unit/store.h"
 
 static struct store_time store_now(const struct fixture *fixture)
 {
@@ -35,7 +36,6 @@ static struct rte_mempool *make_pool(const char *name, unsigned count)
 
 static void make_server(struct fixture *fixture)
 {
-    struct store_message error;
     struct store_params store = {
         .memory_bytes = 16 << 20,
         .page_bytes = 1 << 20,
@@ -43,12 +43,8 @@ static void make_server(struct fixture *fixture)
         .min_chunk_bytes = 64,
         .max_chunk_bytes = 1 << 19,
         .max_item_bytes = 1 << 20,
-        .hugepages = STORE_HUGEPAGES_OFF,
-        .numa_node = -1,
-        .core_count = 1,
     };
-    fixture->store = store_create(&store, store_now(fixture), &error);
-    assert_non_null(fixture->store);
+    fixture->store = test_store_create(store, store_now(fixture));
     fixture->stats = stats_create();
     fixture->server = proto_server_create(
         &(struct proto_params){

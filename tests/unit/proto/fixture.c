@@ -7,6 +7,7 @@
 #include "dataplane/proto/stats.h"
 #include "slab/core.h"
 #include "slab/stats.h"
+#include "tests/unit/store.h"
 
 #define ROOM_BYTES_DEFAULT 2048
 #define BURST_MAX 256
@@ -42,16 +43,9 @@ static struct store *fixture_store(struct fixture_options options, struct store_
         .max_chunk_bytes = FIXTURE_CHUNK_BYTES_MAX,
         .max_item_bytes = FIXTURE_ITEM_BYTES_MAX,
         .eviction = options.no_eviction ? STORE_EVICTION_NONE : STORE_EVICTION_SEGMENTED_LRU,
-        .hugepages = STORE_HUGEPAGES_OFF,
-        .numa_node = -1,
-        .core_count = 1,
         .secret = {1, 2, 3, 4},
     };
-    struct store_message error;
-    struct store *store = store_create(&params, now, &error);
-    if (!store)
-        broken(__LINE__, error.text);
-    return store;
+    return test_store_create(params, now);
 }
 
 struct fixture *fixture_create(struct fixture_options options)

@@ -9,6 +9,7 @@
 #include "dataplane/proto/engine.h"
 #include "dataplane/proto/stats_table.h"
 #include "tests/unit/stats/suites.h"
+#include "tests/unit/store.h"
 
 struct rig {
     struct stats_writer writer;
@@ -40,15 +41,10 @@ static int set_up(void **state)
         .min_chunk_bytes = 64,
         .max_chunk_bytes = 1 << 15,
         .max_item_bytes = 1 << 20,
-        .hugepages = STORE_HUGEPAGES_OFF,
-        .numa_node = -1,
-        .core_count = 1,
     };
-    struct store_message error;
     rig->writer.line = take_line;
     rig->now = (struct store_time){5000, 1700000000000};
-    rig->store = store_create(&params, rig->now, &error);
-    assert_non_null(rig->store);
+    rig->store = test_store_create(params, rig->now);
     rig->stats = stats_create();
     rig->server = proto_server_create(
         &(struct proto_params){.engine_count = 1, .sessions_max = 4, .stats = rig->stats},
