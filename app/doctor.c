@@ -54,6 +54,8 @@ static bool check_pci(struct doctor_report *report, const char *name, int *node)
     if (!passes(report, "binding", pci_check_binding(&device, &error), &error))
         return false;
     doctor_say(report, DOCTOR_OK, "binding", "%s is bound to %s", device.address, device.driver);
+    if (!pci_check_sharing(&device, &error))
+        doctor_say(report, DOCTOR_ADVICE, "routes", "%s", error.text);
     return has_iommu;
 }
 

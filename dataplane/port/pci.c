@@ -11,6 +11,7 @@
 #include <rte_pci.h>
 #include <rte_timer.h>
 
+#include "dataplane/log.h"
 #include "dataplane/port/error.h"
 #include "dataplane/port/machine.h"
 #include "dataplane/port/state.h"
@@ -139,8 +140,7 @@ bool pci_check_iommu(const char *root, const struct pci_device *device, struct p
 
 bool pci_check_binding(const struct pci_device *device, struct port_error *error)
 {
-    /* Also where the kernel's driver stays: DPDK takes the frames for the port's MAC from it. */
-    if (device->carries_routes)
+    if (device->carries_routes && !device->keeps_kernel_driver)
         return port_fail(error, "port.device",
                          "%s is the kernel's %s and carries this host's routes, so handing it to "
                          "DPDK would cut the host off; use another port or a virtual function, or "
@@ -159,6 +159,16 @@ bool pci_check_binding(const struct pci_device *device, struct port_error *error
                      "--bind=vfio-pci %s`",
                      device->address, device->driver[0] ? device->driver : "no driver",
                      device->address);
+}
+
+bool pci_check_sharing(const struct pci_device *device, struct port_error *error)
+{
+    return !device->carries_routes ||
+           port_fail(error, "port.device",
+                     "%s is also the kernel's %s and carries this host's routes, whose traffic "
+                     "DPDK will take; if the host needs them, use another port or a virtual "
+                     "function",
+                     device->address, device->interface);
 }
 
 /* vfio gives out an IOMMU group only whole. */
@@ -236,6 +246,9 @@ static bool pci_preflight(const struct port_params *params, const struct port_la
     if ((!device.carries_routes && !pci_check_iommu("", &device, error)) ||
         !pci_check_binding(&device, error) || !pci_check_access("", &device, error))
         return false;
+    struct port_error warning;
+    if (!pci_check_sharing(&device, &warning))
+        log_event(LOG_LEVEL_WARNING, "%s", warning.text);
     if (machine_lockable_bytes() < port_plan(params).heap_bytes + LOCKED_BYTES_MIN)
         return port_fail(error, "port.driver",
                          "memory that a NIC can reach is locked, and the limit is too low; run "

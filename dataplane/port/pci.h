@@ -22,5 +22,7 @@ bool pci_inspect(const char *root, const char *name, struct pci_device *device,
 
 bool pci_check_iommu(const char *root, const struct pci_device *device, struct port_error *error);
 bool pci_check_binding(const struct pci_device *device, struct port_error *error);
+/* For a device that keeps its kernel driver: that the host does not use it. Only a warning. */
+bool pci_check_sharing(const struct pci_device *device, struct port_error *error);
 /* That this user may open the device, once it is bound, and that nothing else has. */
 bool pci_check_access(const char *root, const struct pci_device *device, struct port_error *error);

@@ -152,13 +152,14 @@ static void every_interface_of_a_function_is_checked_for_routes(void **state)
     assert_non_null(strstr(error.text, "the kernel's eth2"));
 }
 
-static void mlx5_that_carries_routes_is_left_to_the_host(void **state)
+static void mlx5_that_carries_routes_starts_with_a_warning(void **state)
 {
     (void)state;
     put(NIC "/net/eth1/mtu", "1500\n");
     put("proc/net/route", "Iface\tDestination\neth1\t00000000\n");
     struct pci_device device = nic("0x15b3", "../mlx5_core");
-    assert_says(pci_check_binding(&device, &error), "carries this host's routes");
+    assert_true(pci_check_binding(&device, &error));
+    assert_says(pci_check_sharing(&device, &error), "eth1 and carries this host's routes");
 }
 
 static void mlx5_stays_with_its_kernel_driver(void **state)
@@ -169,6 +170,7 @@ static void mlx5_stays_with_its_kernel_driver(void **state)
     device = nic("0x15b3", "../mlx5_core");
     assert_true(pci_check_iommu(root, &device, &error));
     assert_true(pci_check_binding(&device, &error));
+    assert_true(pci_check_sharing(&device, &error));
     assert_says(pci_check_access(root, &device, &error), "ib_uverbs");
 }
 
@@ -222,7 +224,7 @@ int test_preflight(void)
         ROOTED(each_step_towards_vfio_is_named),
         ROOTED(port_that_carries_routes_is_never_to_be_unbound),
         ROOTED(every_interface_of_a_function_is_checked_for_routes),
-        ROOTED(mlx5_that_carries_routes_is_left_to_the_host),
+        ROOTED(mlx5_that_carries_routes_starts_with_a_warning),
         ROOTED(mlx5_stays_with_its_kernel_driver),
         ROOTED(socket_is_taken_over_only_when_stale),
         ROOTED(unusable_names_are_refused),
