@@ -59,16 +59,11 @@ void datagram_receive(struct listener *listener)
 
     datagram->commands =
         (struct span){datagram->request + TRANSPORT_FRAME_BYTES, length - TRANSPORT_FRAME_BYTES};
-    if (transport_is_reply(datagram->commands))
+    const bool is_split = datagram->request[4] != 0 || datagram->request[5] != 1;
+    if (is_split || transport_is_reply(datagram->commands))
         return;
 
     datagram->listener = listener;
-    if (datagram->request[4] != 0 || datagram->request[5] != 1) {
-        static const char refusal[] = "SERVER_ERROR multi-packet request not supported\r\n";
-        send_reply(datagram, refusal, sizeof(refusal) - 1);
-        datagram->listener = NULL;
-        return;
-    }
     submit(host, EXCHANGE_OPEN_DATAGRAM, datagram->commands, datagram->reply);
     host_call_pump(host);
 }

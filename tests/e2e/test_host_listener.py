@@ -166,3 +166,12 @@ def test_udp_does_not_answer_another_caches_reply(lab):
         udp.send(datagram(1, reply))
     udp.send(datagram(2, b"mn\r\n"))
     assert udp.recv(1400) == datagram(2, b"MN\r\n")
+
+
+def test_udp_drops_a_request_that_claims_several_datagrams(lab):
+    start_alone(lab.client, "-U", 11211)
+    udp = lab.client.connect(ADDRESS, socket.SOCK_DGRAM)
+    for total in (0, 2, 257):
+        udp.send(struct.pack(">4H", 1, 0, total, 0) + b"mn\r\n")
+    udp.send(datagram(2, b"mn\r\n"))
+    assert udp.recv(1400) == datagram(2, b"MN\r\n")
