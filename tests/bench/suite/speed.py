@@ -1,6 +1,8 @@
 """Rates and round trips on one core: 1M keys of 16 bytes, 32-byte values, 5% sets."""
 
+import json
 import statistics
+import subprocess
 from functools import partial
 
 from .table import Row
@@ -13,8 +15,14 @@ def _best_of(samples, *names):
     return max((samples[name].millions for name in names), key=statistics.median)
 
 
+def _distance(bench):
+    return json.loads(subprocess.check_output(
+        [bench.program("bench-distance"), str(bench.client_cpu), str(bench.server_cpu)]))
+
+
 def _bypass_rows(bench, ours, reflector, memcached):
     got = bench.take_turns(
+        distance=partial(_distance, bench),
         reflector=partial(reflector.load, connections=256),
         udp=partial(ours.load, udp=True, connections=256),
         tcp=partial(ours.load, connections=256),
@@ -27,6 +35,8 @@ def _bypass_rows(bench, ours, reflector, memcached):
         tcp_one=ours.load)
     limit, tcp = got["reflector"].millions, got["tcp"].millions
     best = _best_of(got, "sockets_64", "sockets_256", "bypass_256")
+    yield Row("A cache line, from the client's CPU to the server's", "memory", "ns",
+              got["distance"].of("ns"))
     yield Row("UDP, 256 in flight", "vhost", RATE, got["udp"].millions, "reflector", limit, 0.6)
     yield Row("TCP, 256 connections", "vhost", RATE, tcp, "reflector", limit, 0.5)
     yield Row("TCP, 256 connections", "vhost", RATE, tcp, "memcached's best, veth", best, 15)
