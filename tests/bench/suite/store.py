@@ -135,20 +135,27 @@ def _shift_rows(bench):
     yield Row(work, "veth", "hits", [ours], "every key", [1], 0.95)
 
 
-def _seconds_to_first_hit(server, stop_signal):
-    items = [Request(b"item%d" % index, 4000) for index in range(RESTART_MEBIBYTES * 200)]
-    with server.text() as client:
-        _fill(client, items, 50)
+def _seconds_to_first_hit(server, stop_signal, item):
     server.process.stop(stop_signal, timeout_s=120)
     time.sleep(2)  # memcached refuses a file that it closed within the last second or so
     began = time.monotonic()
-    client = server.start().text()
-    lost = traffic.missing(client, items[:1])
+    with server.start().text() as client:
+        if traffic.missing(client, [item]):
+            raise AssertionError(f"the server started empty:\n{server.log_tail()}")
     seconds = time.monotonic() - began
     print(f"  first hit after {seconds:.2f} s", file=sys.stderr, flush=True)
-    if lost or any(traffic.missing(client, some) for some in traffic.batches(items, 50)):
-        raise AssertionError(f"an item was lost in the restart:\n{server.log_tail()}")
     return seconds
+
+
+def _restarts(server, stop_signal, count):
+    items = [Request(b"item%d" % index, 4000) for index in range(RESTART_MEBIBYTES * 200)]
+    with server.text() as client:
+        _fill(client, items, 50)
+    times = [_seconds_to_first_hit(server, stop_signal, items[0]) for _ in range(count)]
+    client = server.text()
+    if any(traffic.missing(client, some) for some in traffic.batches(items, 50)):
+        raise AssertionError(f"an item was lost in a restart:\n{server.log_tail()}")
+    return times
 
 
 def _restart_rows(bench):
@@ -156,7 +163,7 @@ def _restart_rows(bench):
     for start, stop_signal in ((_ours, signal.SIGTERM), (_theirs, signal.SIGUSR1)):
         with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
             with start(bench, RESTART_MEBIBYTES, "-e", f"{folder}/state") as server:
-                figures.append([_seconds_to_first_hit(server, stop_signal)])
+                figures.append(_restarts(server, stop_signal, min(bench.repeats, 3)))
     yield Row("restart of a 4 GiB cache: first hit", "veth", "s", figures[0], "memcached",
               figures[1])
 
