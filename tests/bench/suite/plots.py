@@ -3,7 +3,8 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
-COLOURS = {"slabwire, vhost": "#0b6bcb", "slabwire, veth": "#1a9e77", "memcached, veth": "#d95f02"}
+COLOURS = {"slabwire, vhost": "#0b6bcb", "slabwire, veth": "#1a9e77", "memcached, veth": "#d95f02",
+           "reflector, vhost": "#8a8a8a"}
 PLAIN = FuncFormatter(lambda value, _: f"{value:,g}")
 
 
