@@ -49,7 +49,8 @@ void link_flush(struct link *link)
         link->sending[i] = link->sending[sent + i];
 }
 
-/* A frame's lines were last in the server's cache, and fetching them one by one would set the pace. */
+/* A frame's lines were last in the server's cache, and fetching them one by one would set the pace.
+ */
 static void restock(struct link *link)
 {
     if (rte_pktmbuf_alloc_bulk(link->pool, link->spare, LINK_BURST) != 0)

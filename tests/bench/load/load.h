@@ -11,7 +11,7 @@
 #include "tests/bench/load/histogram.h"
 #include "tests/bench/load/workload.h"
 
-/* A run is also counted in slices, whose median a stall of the whole machine does not move. */
+/* A run is also counted in slices, so that a stall of the machine can be seen. */
 #define LOAD_SLICE_NS 10000000
 
 struct talk {

@@ -7,6 +7,7 @@ import json
 import os
 import platform
 import re
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -61,7 +62,9 @@ def main():
     finally:
         print(markdown(rows))
 
-    results = {"machine": _machine(), "curves": bench.curves,
+    stalled_share = statistics.mean(bench.stalled_shares or [0])
+    print(f"Stalls took {stalled_share:.1%} of the time, and are left out of the rates.")
+    results = {"machine": _machine(), "stalled_share": stalled_share, "curves": bench.curves,
                "rows": [{**dataclasses.asdict(row), "ratio": row.ratio} for row in rows]}
     arguments.output.mkdir(parents=True, exist_ok=True)
     (arguments.output / "results.json").write_text(json.dumps(results, indent=1) + "\n")

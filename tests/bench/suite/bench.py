@@ -20,6 +20,7 @@ class Bench:
     seconds: float
     traces: Optional[Path]
     curves: dict = dataclasses.field(default_factory=dict)  # for the plots, by name
+    stalled_shares: list = dataclasses.field(default_factory=list)  # of every run
 
     def program(self, name):
         return self.build / "tests/bench" / name
@@ -35,6 +36,7 @@ class Bench:
         for _ in range(self.repeats):
             for name, run in runs.items():
                 samples[name].append(run())
+                self.stalled_shares.append(samples[name][-1].get("stalled_share", 0))
                 print(f"  {name}: {samples[name][-1]}", file=sys.stderr, flush=True)
         return samples
 

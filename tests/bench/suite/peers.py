@@ -14,6 +14,8 @@ import time
 
 import rig
 
+from . import stalls
+
 CONNECTIONS_MAX = 16384
 SETTLE_S = 5  # memcached is slower for some seconds after a fill
 EAL = ["--no-pci", "--in-memory", "--single-file-segments", "--no-telemetry", "--log-level=*:error"]
@@ -60,13 +62,13 @@ class Peer:
         return [self.bench.program("bench-sockets")]
 
     def load(self, bypass=False, **options):
-        """One run. Returns the generator's figures: rate, p50_us, p99_us, p999_us, retries."""
+        """One run. Returns rate, p50_us, p99_us, p999_us, retries and stalled_share."""
         options = {"seconds": self.bench.seconds, **self.defaults, **options}
         with self.awake():
             result = self.network.client.run(*self._generator(bypass), *flags(**options),
                                              cpus=[self.bench.client_cpu], timeout_s=300)
             time.sleep(0.03)  # for the server to see the client go
-        return json.loads(result.stdout.splitlines()[-1])
+        return stalls.leave_out(json.loads(result.stdout.splitlines()[-1]))
 
     def fill(self, **data):
         """Stores every key. Later loads use the same keys and sizes."""
