@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 import signal
+import subprocess
 import sys
 import tempfile
 import time
@@ -18,7 +19,7 @@ from .traffic import Request
 REQUESTS = 600_000
 BATCH = 100
 PACE_PER_S = 30_000  # lifetimes make misses depend on the rate, so both servers get the same
-RESTART_MEBIBYTES = 4096
+RESTART_MEBIBYTES = 5120  # room for 4 GiB of values, in either server's classes
 
 
 @contextlib.contextmanager
@@ -148,7 +149,7 @@ def _seconds_to_first_hit(server, stop_signal, item):
 
 
 def _restarts(server, stop_signal, count):
-    items = [Request(b"item%d" % index, 4000) for index in range(RESTART_MEBIBYTES * 200)]
+    items = [Request(b"item%d" % index, 4000) for index in range((4 << 30) // 4000 + 1)]
     with server.text() as client:
         _fill(client, items, 50)
     times = [_seconds_to_first_hit(server, stop_signal, items[0]) for _ in range(count)]
@@ -158,14 +159,26 @@ def _restarts(server, stop_signal, count):
     return times
 
 
+@contextlib.contextmanager
+def _mounted(file_system):
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["mount", "-t", file_system, "none", folder], check=True)
+        try:
+            yield folder
+        finally:
+            subprocess.run(["umount", "--lazy", folder], check=True)
+
+
 def _restart_rows(bench):
-    figures = []
-    for start, stop_signal in ((_ours, signal.SIGTERM), (_theirs, signal.SIGUSR1)):
-        with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+    def times(start, stop_signal, file_system):
+        with _mounted(file_system) as folder:
             with start(bench, RESTART_MEBIBYTES, "-e", f"{folder}/state") as server:
-                figures.append(_restarts(server, stop_signal, min(bench.repeats, 3)))
-    yield Row("restart of a 4 GiB cache: first hit", "veth", "s", figures[0], "memcached",
-              figures[1])
+                return _restarts(server, stop_signal, min(bench.repeats, 3))
+
+    theirs = times(_theirs, signal.SIGUSR1, "tmpfs")
+    for file_system in ("tmpfs", "hugetlbfs"):
+        yield Row(f"restart with 4 GiB of values on {file_system}: first hit", "veth", "s",
+                  times(_ours, signal.SIGTERM, file_system), "memcached, tmpfs", theirs)
 
 
 def _tail_us(peer, client, commands):
