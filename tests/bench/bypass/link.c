@@ -145,6 +145,7 @@ unsigned link_receive(struct link *link, struct span packets[LINK_BURST])
     for (unsigned i = 0; i < link->received_count; i++) {
         const char *bytes = rte_pktmbuf_mtod(link->received[i], const char *);
         rte_prefetch0(bytes);
+        rte_prefetch0(bytes + link->received[i]->data_len / 2);
         rte_prefetch0(bytes + link->received[i]->data_len - 1);
     }
     for (unsigned i = 0; i < link->received_count; i++) {
