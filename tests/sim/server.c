@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "dataplane/proto/stats.h"
-#include "slab/stats.h"
 #include "tests/unit/store.h"
 
 #define WALL_START_MS UINT64_C(1800000000000)
@@ -86,25 +85,14 @@ void server_turn(struct server *server, const struct world *world, struct rte_mb
     WORLD_CHECK(world, server->gauges->mbufs_held <= server->tcp_params.mbufs_max);
 }
 
-static uint64_t used_chunks(const struct store *store)
-{
-    uint64_t count = 0;
-
-    for (unsigned class_id = 1; class_id <= store_class_count(store); class_id++) {
-        struct store_class_stats stats;
-        store_read_class(store, class_id, &stats);
-        count += stats.used_chunks;
-    }
-    return count;
-}
-
 void server_stop(struct server *server, struct world *world)
 {
-    for (unsigned round = 0; round < UPKEEP_ROUNDS_MAX && used_chunks(server->store); round++) {
+    for (unsigned round = 0; test_store_used_chunks(server->store); round++) {
+        WORLD_CHECK(world, round < UPKEEP_ROUNDS_MAX);
         world->now_us += 1000;
         worker_upkeep(server->worker, worker_time(world));
     }
-    WORLD_CHECK(world, used_chunks(server->store) == 0);
+    WORLD_CHECK(world, test_store_leaked_chunks(server->store) == 0);
     worker_destroy(server->worker);
     proto_server_destroy(server->protocol);
     stats_destroy(server->stats);

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "slab/store.h"
+#include "slab/private.h"
 
 /* The caller gives the sizes, and destroys the store. Aborts if it cannot be made. */
 static inline struct store *test_store_create(struct store_params params, struct store_time now)
@@ -19,4 +19,22 @@ static inline struct store *test_store_create(struct store_params params, struct
         abort();
     }
     return store;
+}
+
+/* As the stats count them: those of stored items and of unfinished uploads. */
+static inline uint64_t test_store_used_chunks(const struct store *store)
+{
+    uint64_t count = 0;
+    for (unsigned class_id = 1; class_id <= store->class_count; class_id++)
+        count += tally_sum(store, class_id, chunks);
+    return count;
+}
+
+/* Chunks that the allocator has not got back and the stats miss: lost drafts and forgotten pins. */
+static inline uint64_t test_store_leaked_chunks(const struct store *store)
+{
+    uint64_t count = 0;
+    for (uint32_t page = 0; page < store->arena.fresh_page; page++)
+        count += store->arena.pages[page].used;
+    return count - test_store_used_chunks(store);
 }

@@ -95,6 +95,7 @@ int fixture_teardown(void **state)
 
     fixture_turn(fixture);
     worker_hang_up(fixture->worker, fixture->now);
+    assert_int_equal(test_store_leaked_chunks(fixture->store), 0);
     worker_destroy(fixture->worker);
     net_destroy(fixture->net);
     proto_server_destroy(fixture->server);

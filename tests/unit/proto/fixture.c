@@ -94,13 +94,7 @@ void fixture_destroy(struct fixture *fixture)
 
 uint64_t fixture_used_chunks(const struct fixture *fixture)
 {
-    uint64_t used = 0;
-    for (unsigned i = 1; i <= store_class_count(fixture->store); i++) {
-        struct store_class_stats stats;
-        store_read_class(fixture->store, i, &stats);
-        used += stats.used_chunks;
-    }
-    return used;
+    return test_store_used_chunks(fixture->store);
 }
 
 void fixture_empty(struct fixture *fixture)
@@ -117,6 +111,7 @@ void fixture_empty(struct fixture *fixture)
         store_upkeep(core);
         proto_leave(fixture->engine);
     }
+    MUST(test_store_leaked_chunks(fixture->store) == 0);
 }
 
 void fixture_pass_ms(struct fixture *fixture, uint64_t ms)

@@ -10,6 +10,7 @@
 #include "tests/unit/eal.h"
 #include "tests/unit/slab/cache.h"
 #include "tests/unit/slab/history.h"
+#include "tests/unit/store.h"
 
 #define KEYS 64
 #define COUNTER_KEY KEYS
@@ -284,6 +285,9 @@ static void run_race(enum store_eviction eviction)
         cache_settle(&race->cache);
     }
     cache_check_stats(&race->cache);
+    grace_wait(race->cache.core);
+    stash_collect_all(race->cache.store);
+    assert_int_equal(test_store_leaked_chunks(race->cache.store), 0);
     const struct store_totals totals = cache_totals(&race->cache);
     assert_int_equal(totals.classes.evicted > 0, race->evicts);
     assert_true(totals.counters.slab_reassign_rescues > 0 && race->resizes > 0);
