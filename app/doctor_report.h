@@ -17,6 +17,8 @@ struct doctor_report {
 void doctor_say(struct doctor_report *report, enum doctor_verdict verdict, const char *subject,
                 const char *format, ...) __attribute__((format(printf, 4, 5)));
 
+struct port_needs doctor_check_port(struct doctor_report *report, const struct port_params *port);
+
 /* `node` is the device's NUMA node, or -1. */
 void doctor_check_hugepages(struct doctor_report *report, const struct doctor_params *params,
                             bool port_needs_them, int node);

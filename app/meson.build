@@ -3,8 +3,8 @@ subdir('capture')
 
 app_sources = files(
     'acceptor.c', 'appliance.c', 'control.c', 'doctor.c', 'doctor_cores.c', 'doctor_memory.c',
-    'eal.c', 'eal_arguments.c', 'machine.c', 'observer.c', 'plan.c', 'process.c', 'ready.c',
-    'settings.c',
+    'doctor_port.c', 'eal.c', 'eal_arguments.c', 'machine.c', 'observer.c', 'plan.c', 'process.c',
+    'ready.c', 'settings.c',
     'capture/service.c',
     'host/connection.c', 'host/datagram.c', 'host/host.c', 'host/listener.c', 'host/listing.c',
     'host/relay.c', 'host/socket.c')
