@@ -26,9 +26,11 @@ bool doctor_run(const struct doctor_params *params, FILE *out)
         doctor_say(&report, DOCTOR_ADVICE, "device",
                    "none is set, so only host sockets will serve; set port.device for the "
                    "dataplane's speed");
-    doctor_check_hugepages(&report, params, needs.hugepages, needs.numa_node);
+    doctor_check_memory(&report, params, needs.hugepages, needs.numa_node);
     if (params->port)
         doctor_check_cores(&report, params, needs.numa_node);
+    if (params->account_fault)
+        doctor_say(&report, DOCTOR_PROBLEM, "accounts", "%s", params->account_fault);
 
     unsigned problems = report.counts[DOCTOR_PROBLEM];
     if (problems)

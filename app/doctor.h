@@ -20,7 +20,9 @@ struct doctor_params {
     unsigned core_count;
     unsigned control_core;
     enum doctor_hugepages hugepages;
-    uint64_t hugepage_bytes; /* what the memory plan takes from hugepages */
+    uint64_t hugepage_bytes;   /* what the memory plan takes from hugepages */
+    uint64_t memory_bytes;     /* memory.size */
+    const char *account_fault; /* why the user or the login file will not do; or NULL */
 };
 
 /* Prints a line for each check. True unless something would stop the appliance from starting. */

@@ -1,9 +1,10 @@
-/* The doctor's checks on hugepages. */
+/* The doctor's checks on memory and hugepages. */
 #include "app/doctor_report.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "app/machine.h"
 #include "dataplane/port/machine.h"
 
 /* Of the kernel's default size. */
@@ -56,10 +57,10 @@ static void check_node(struct doctor_report *report, uint64_t page_kib, uint64_t
                    node, pool.free, needed, pool.total + needed - pool.free, pool.folder);
 }
 
-void doctor_check_hugepages(struct doctor_report *report, const struct doctor_params *params,
-                            bool port_needs_them, int node)
+static void check_hugepages(struct doctor_report *report, const struct doctor_params *params,
+                            bool port_needs_hugepages, int node)
 {
-    bool required = port_needs_them || params->hugepages == DOCTOR_HUGEPAGES_REQUIRED;
+    bool required = port_needs_hugepages || params->hugepages == DOCTOR_HUGEPAGES_REQUIRED;
     enum doctor_verdict lacking = required ? DOCTOR_PROBLEM : DOCTOR_ADVICE;
     if (params->hugepages == DOCTOR_HUGEPAGES_OFF) {
         doctor_say(report, required ? DOCTOR_PROBLEM : DOCTOR_OK, "hugepages", "turned off%s",
@@ -87,4 +88,17 @@ void doctor_check_hugepages(struct doctor_report *report, const struct doctor_pa
                    needed, page_kib / 1024, pool.free, pool.total + needed - pool.free);
     if (node >= 0 && machine_has_path("/sys/devices/system/node/node1"))
         check_node(report, page_kib, needed, node);
+}
+
+void doctor_check_memory(struct doctor_report *report, const struct doctor_params *params,
+                         bool port_needs_hugepages, int node)
+{
+    /* Reserving hugepages for such a size would only starve the host, so none are advised. */
+    uint64_t machine_bytes = machine_memory_bytes();
+    if (params->memory_bytes > machine_bytes)
+        doctor_say(report, DOCTOR_PROBLEM, "memory",
+                   "memory.size is more than this machine's %" PRIu64 " MiB; lower it",
+                   machine_bytes >> 20);
+    else
+        check_hugepages(report, params, port_needs_hugepages, node);
 }

@@ -20,6 +20,6 @@ void doctor_say(struct doctor_report *report, enum doctor_verdict verdict, const
 struct port_needs doctor_check_port(struct doctor_report *report, const struct port_params *port);
 
 /* `node` is the device's NUMA node, or -1. */
-void doctor_check_hugepages(struct doctor_report *report, const struct doctor_params *params,
-                            bool port_needs_them, int node);
+void doctor_check_memory(struct doctor_report *report, const struct doctor_params *params,
+                         bool port_needs_hugepages, int node);
 void doctor_check_cores(struct doctor_report *report, const struct doctor_params *params, int node);

@@ -77,7 +77,7 @@ static bool initialise(struct eal *eal, const struct config *config,
 /* Ordinary pages are taken as the cache fills, so this would otherwise end in the OOM killer. */
 static bool check_memory(const struct config *config, struct config_message *error)
 {
-    uint64_t machine_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+    uint64_t machine_bytes = machine_memory_bytes();
     return config->memory.size_bytes <= machine_bytes ||
            config_blame(config, "memory.size", error,
                         "is more than this machine's %" PRIu64 " MiB; lower it",

@@ -4,6 +4,7 @@
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "dataplane/port/machine.h"
 
@@ -30,6 +31,11 @@ void machine_find_cpus(struct config_machine *machine)
         machine->usable[cpu] = CPU_ISSET(cpu, &usable);
         machine->preferred[cpu] = CPU_ISSET(cpu, &preferred);
     }
+}
+
+uint64_t machine_memory_bytes(void)
+{
+    return (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
 }
 
 uint64_t machine_free_hugepage_bytes(const char *root)

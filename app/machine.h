@@ -1,9 +1,14 @@
-/* What this machine offers the process: CPUs and hugepages. It changes nothing. Control thread. */
+/*
+ * What this machine offers the process: CPUs, memory and descriptors. It changes nothing. Control
+ * thread.
+ */
 #pragma once
 
 #include "config/config.h"
 
 void machine_find_cpus(struct config_machine *machine);
+
+uint64_t machine_memory_bytes(void);
 
 /* Free and unreserved, in all page sizes together; `root` is where sysfs lists them. */
 #define MACHINE_HUGEPAGES_ROOT "/sys/kernel/mm/hugepages"

@@ -43,12 +43,23 @@ static int check(const struct config *config, const struct plan *plan)
     return EXIT_SUCCESS;
 }
 
-static int doctor(const struct config *config, const struct plan *plan)
+/* Looks up the user and reads the login file, as a start does. */
+static bool accounts_are_usable(const struct config *config, struct plan *plan,
+                                struct config_message *error)
+{
+    struct process process;
+    struct appliance appliance;
+    return process_init(&process, config, error) &&
+           appliance_init(&appliance, config, plan, error) && appliance_close(&appliance, error);
+}
+
+static int doctor(const struct config *config, struct plan *plan)
 {
     static const enum doctor_hugepages hugepages[] = {
         [CONFIG_HUGEPAGES_AUTO] = DOCTOR_HUGEPAGES_AUTO,
         [CONFIG_HUGEPAGES_REQUIRED] = DOCTOR_HUGEPAGES_REQUIRED,
         [CONFIG_HUGEPAGES_OFF] = DOCTOR_HUGEPAGES_OFF};
+    struct config_message fault;
     struct doctor_params params = {
         .port = config_has_port(config) ? &plan->port : NULL,
         .cores = config->cores.dataplane.items,
@@ -56,6 +67,8 @@ static int doctor(const struct config *config, const struct plan *plan)
         .control_core = config->cores.control,
         .hugepages = hugepages[config->memory.hugepages],
         .hugepage_bytes = plan_hugepage_bytes(plan),
+        .memory_bytes = config->memory.size_bytes,
+        .account_fault = accounts_are_usable(config, plan, &fault) ? NULL : fault.text,
     };
     return doctor_run(&params, stdout) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -1,7 +1,13 @@
 """slabwire --doctor. tests/vm has it look at real PCI devices."""
 
+import os
 import re
 from pathlib import Path
+
+import pytest
+
+# The largest size that a start accepts. So much is never free in hugepages.
+MACHINE_MIB = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE") >> 20
 
 
 def doctor(link, config=None, wrapper=()):
@@ -25,7 +31,8 @@ def test_fit_host_passes(link):
 def test_every_problem_is_listed_and_nothing_is_changed(link):
     link.server.ip("link set eth0 down")
     before = link.server.ip("link show eth0")
-    status, findings = doctor(link, {"memory": {"size": "200GiB", "hugepages": "required"}})
+    memory = {"size": f"{MACHINE_MIB}MiB", "hugepages": "required"}
+    status, findings = doctor(link, {"memory": memory})
     assert status == 1 and problems(findings) == {"device", "hugepages"}
     assert "`ip link set eth0 up`" in findings["PROBLEM", "device"]
     assert link.server.ip("link show eth0") == before
@@ -33,12 +40,31 @@ def test_every_problem_is_listed_and_nothing_is_changed(link):
     needed, free, advised = map(int, re.search(r"(\d+) of .* (\d+) are free.*nr_hugepages=(\d+)",
                                                findings["PROBLEM", "hugepages"]).groups())
     page_kib = int(re.search(r"Hugepagesize: +(\d+)", Path("/proc/meminfo").read_text())[1])
-    assert needed * page_kib > 200 << 20 and free < needed <= advised
+    assert needed * page_kib > MACHINE_MIB << 10 and free < needed <= advised
 
 
 def test_hugepages_are_only_advised_where_they_are_optional(link):
-    status, findings = doctor(link, {"memory.size": "200GiB"})
+    status, findings = doctor(link, {"memory.size": f"{MACHINE_MIB}MiB"})
     assert status == 0 and "vm.nr_hugepages" in findings["advice", "hugepages"]
+
+
+@pytest.mark.parametrize("config, subject, words", [
+    ({"memory.size": f"{MACHINE_MIB + 1}MiB"}, "memory", f"this machine's {MACHINE_MIB} MiB"),
+    ({"process.user": "no-such-user"}, "accounts", 'there is no user "no-such-user"'),
+    ({"protocol.login_file": "/no/such/logins", "network.udp_port": 0}, "accounts",
+     "cannot read the login file")])
+def test_what_stops_a_start_is_a_problem(link, config, subject, words):
+    start = link.server.run(*link.appliance(config, start=False).command(), check=False)
+    assert start.returncode == 1 and words in start.stderr
+
+    status, findings = doctor(link, config)
+    assert status == 1 and problems(findings) == {subject}
+    assert words in findings["PROBLEM", subject]
+
+
+def test_no_more_hugepages_are_advised_than_the_machine_has(link):
+    _, findings = doctor(link, {"memory.size": f"{MACHINE_MIB + 1}MiB"})
+    assert findings and not any("nr_hugepages" in text for text in findings.values())
 
 
 def test_rival_kernel_and_shared_core_get_advice(link):
