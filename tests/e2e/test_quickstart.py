@@ -46,6 +46,17 @@ def test_it_serves_where_it_says_and_then_removes_all_it_made(lab, stop_signal):
     assert not Path("/proc", appliance_pid.strip()).exists()
 
 
+def test_the_command_that_it_prints_works_on_a_machine_without_nc(lab, tmp_path):
+    programs = {path.name: path for folder in ("/sbin", "/bin", "/usr/sbin", "/usr/bin")
+                for path in Path(folder).iterdir() if path.name != "nc"}
+    for name, path in programs.items():
+        (tmp_path / name).symlink_to(path)
+    environment = {**os.environ, "PATH": str(tmp_path)}
+    command = re.search(r"By hand +(.*)", start(lab, env=environment).log)[1]
+    reply = lab.client.run("bash", "-c", command, env=environment).stdout
+    assert reply.split() == ["VALUE", "greeting", "0", "5", "hello", "END"]
+
+
 def test_it_works_on_one_core_without_hugepages_on_another_subnet(lab):
     start(lab, "--no-hugepages", "--subnet", "198.19.7.0/24", cpus=[max(os.sched_getaffinity(0))])
     assert read_greeting(lab, "198.19.7.2") == b"hello"
