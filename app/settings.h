@@ -1,4 +1,4 @@
-/* `stats settings`: memcached's names first, then every key of the configuration. */
+/* `stats settings`: memcached's names first, then every key of the configuration. Owns nothing. */
 #pragma once
 
 #include "app/appliance.h"

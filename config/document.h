@@ -1,6 +1,6 @@
 /*
  * A YAML document as a small tree, of bounded size and depth however its aliases multiply.
- * The document owns its nodes and their text.
+ * The document owns its nodes and their text. For the thread that loads the config.
  */
 #pragma once
 

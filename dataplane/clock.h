@@ -1,4 +1,4 @@
-/* The machine's clocks, as the workers and the control thread pass them to the modules. */
+/* The machine's clocks, as the pollers and the control thread pass them on. Any thread. */
 #pragma once
 
 #include <stdint.h>

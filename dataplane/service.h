@@ -1,6 +1,6 @@
 /*
  * What the two services have in common. A service joins a transport to the protocol engine:
- * stream.h for TCP, datagram.h for UDP.
+ * stream.h for TCP, datagram.h for UDP. Plain values, for any thread.
  */
 #pragma once
 

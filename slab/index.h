@@ -4,7 +4,8 @@
  * A table cannot grow, and its buckets come in powers of two. So a generation is a few tables of
  * different sizes, each serving its share of the digests, and the index changes size by making a
  * new generation (on the control thread) into which the serving cores move the keys, a few at a
- * time. Lookups take no lock. slab/sync.h says why none of this ever hides a key.
+ * time. Lookups take no lock. slab/sync.h says why none of this ever hides a key. The store owns
+ * the index and its tables.
  */
 #pragma once
 

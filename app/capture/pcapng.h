@@ -1,6 +1,7 @@
 /*
  * Writes a pcapng file of one Ethernet interface to the caller's stream, which keeps any error.
- * DPDK's own writer needs the EAL and a port, which slabwire-capture has no use for.
+ * DPDK's own writer needs the EAL and a port, which slabwire-capture has no use for. Keeps no
+ * state.
  */
 #pragma once
 

@@ -1,4 +1,7 @@
-/* One core's view of a link. A port's queue is one; so is a test's list of frames. */
+/*
+ * One core's view of a link. A port's queue is one; so is a test's list of frames. Whoever provides
+ * it owns the pool and the context, and only that core calls it.
+ */
 #pragma once
 
 #include <stdbool.h>

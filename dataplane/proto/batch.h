@@ -1,6 +1,6 @@
 /*
  * The commands that have been parsed and not yet run, from any number of jobs, with their keys in
- * the array that the store looks up in bulk. Each engine has one.
+ * the array that the store looks up in bulk. Each engine has one, for its own thread.
  */
 #pragma once
 

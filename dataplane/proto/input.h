@@ -1,6 +1,6 @@
 /*
  * A cursor over one job's input: the bytes carried over from the last call, then the job's spans.
- * It owns nothing. Positions count from the first carried byte.
+ * It owns nothing. Positions count from the first carried byte. For the engine's own thread.
  */
 #pragma once
 

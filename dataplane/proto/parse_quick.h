@@ -1,7 +1,7 @@
 /*
  * get, gets, mg and set in one pass, when they lie whole in a span and are spelled as clients spell
  * them. Anything else is left untouched for the general parser, which would give these the same
- * meaning.
+ * meaning. For the engine's own thread.
  */
 #pragma once
 
