@@ -6,7 +6,7 @@
 /* What memcached adds to key and value, by which it refuses an item. We refuse the same ones. */
 #define MEMCACHED_OVERHEAD_BYTES 59
 
-struct slab_class *class_for(struct store *store, uint32_t bytes)
+static struct slab_class *class_for(struct store *store, uint32_t bytes)
 {
     unsigned id = store->first_fit[RTE_MIN(bytes / 8, (uint32_t)RTE_DIM(store->first_fit) - 1)];
     while (id < store->class_count && store->classes[id].chunk_bytes < bytes)

@@ -192,7 +192,6 @@ enum effort {
 struct item *chunk_allocate(struct store_core *core, struct slab_class *class, enum effort effort);
 
 /* draft.c */
-struct slab_class *class_for(struct store *store, uint32_t bytes);
 bool draft_is_too_large(const struct store *store, uint32_t key_length, uint32_t client_flags,
                         uint64_t value_length);
 struct item *draft_create(struct store_core *core, const struct store_key *key,

@@ -182,7 +182,11 @@ static bool resend(struct tcp_stack *stack, struct tcp_connection *connection,
     return true;
 }
 
-bool tcp_output(struct tcp_stack *stack, struct tcp_connection *connection)
+/*
+ * Sends what is marked lost, then what is new, as far as the two windows allow. Nothing may be
+ * lent. False if it stopped for want of an mbuf.
+ */
+static bool send_due(struct tcp_stack *stack, struct tcp_connection *connection)
 {
     uint32_t sent;
 
@@ -231,7 +235,7 @@ static __attribute__((noinline)) void flush_carefully(struct tcp_stack *stack,
     tcp_output_fit_path(stack, connection);
     /* SACK blocks would make a full segment too long, so they travel alone. */
     bool report = (connection->flags & TCP_FLAG_ACK_OWED) && tcp_reassembly_has_news(connection);
-    bool complete = tcp_output(stack, connection);
+    bool complete = send_due(stack, connection);
     if (report || (connection->flags & TCP_FLAG_ACK_OWED))
         tcp_send_ack(stack, connection);
     if (!complete || (connection->flags & TCP_FLAG_ACK_OWED))
