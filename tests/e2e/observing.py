@@ -6,6 +6,8 @@ import math
 import random
 import threading
 
+import yaml
+
 METRICS = {"host.metrics": "127.0.0.1:9150"}
 
 
@@ -84,3 +86,14 @@ def mixed_step(client, rng):
     client.send(b"touch %s 0\r\ndelete %s\r\ncas %s 0 0 1 1\r\nx\r\n" % tuple(keys[7:10])
                 + b"add n 0 0 1\r\n5\r\nincr n 2\r\ndecr n 1\r\nincr none 1\r\nmn\r\n")
     client.read_until(b"MN\r\n")
+
+
+def follow_advice(appliance):
+    """Restarts with the line that `stats advice` prints. Returns the advice."""
+    client = appliance.text()
+    advice = client.stats("advice")
+    client.send("stats advice\r\n")
+    line = client.read_until(b"END\r\n").splitlines()[-2].removeprefix(b"STAT ")
+    appliance.config.update(yaml.safe_load(line))
+    appliance.restart()
+    return advice

@@ -4,20 +4,8 @@ import re
 from pathlib import Path
 
 import pytest
-import yaml
 
-from observing import etc_items, sets_of
-
-
-def follow_advice(appliance):
-    """Restarts with the line that `stats advice` prints. Returns the advice."""
-    client = appliance.text()
-    advice = client.stats("advice")
-    client.send("stats advice\r\n")
-    line = client.read_until(b"END\r\n").splitlines()[-2].removeprefix(b"STAT ")
-    appliance.config.update(yaml.safe_load(line))
-    appliance.restart()
-    return advice
+from observing import etc_items, follow_advice, sets_of
 
 
 def fill(server, sets, rounds):

@@ -11,6 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from observing import follow_advice
+
 from . import traffic
 from .peers import Peer
 from .table import Row
@@ -107,14 +109,26 @@ def _density(bench, server, etc):
         raise AssertionError("the cache was not filled")
     print(f"  {stats['curr_items']:,} items, {resident:,} bytes resident, of which the index "
           f"{stats['hash_bytes']:,}", file=sys.stderr)
-    return stats["curr_items"] / resident * (1 << 20)
+    return stats["curr_items"], stats["curr_items"] / resident * (1 << 20)
 
 
 def _density_rows(bench):
-    for work, etc in (("ETC sizes", True), ("16-byte keys, 32-byte values", False)):
-        ours, theirs = _both(bench, 1024, lambda server: _density(bench, server, etc))
-        yield Row(f"1 GiB of {work}", "veth", "items/MiB resident", [ours], "memcached", [theirs],
-                  at_least=1)
+    unit = "items/MiB resident"
+    (_, ours), (_, theirs) = _both(bench, 1024, lambda server: _density(bench, server, etc=False))
+    yield Row("1 GiB of 16-byte keys, 32-byte values", "veth", unit, [ours], "memcached", [theirs],
+              1)
+
+    with _theirs(bench, 1024) as server:
+        _, theirs = _density(bench, server, etc=True)
+    with _ours(bench, 1024) as server:
+        items, ours = _density(bench, server, etc=True)
+        forecast = follow_advice(server)["saving_percent"]
+        advised_items, advised = _density(bench, server, etc=True)
+    yield Row("1 GiB of ETC sizes", "veth", unit, [ours], "memcached", [theirs], 1)
+    yield Row("1 GiB of ETC sizes, advised classes", "veth", unit, [advised], "memcached", [theirs],
+              1.1)
+    yield Row("the advised classes' saving", "veth", "%", [100 - 100 * items / advised_items],
+              "forecast", [forecast])
 
 
 def _fill(client, requests, batch):

@@ -27,7 +27,7 @@ def _load_watched(peer, **options):
 
 
 def measure(bench):
-    bench = dataclasses.replace(bench, repeats=3 * bench.repeats)
+    bench = dataclasses.replace(bench, repeats=6 * bench.repeats)
     with bench.peers() as peers:
         ours = peers.slabwire_vhost({"host.metrics": METRICS}).fill()
         for name, udp in (("UDP", True), ("TCP", False)):
