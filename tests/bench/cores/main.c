@@ -14,6 +14,7 @@
 #include "dataplane/clock.h"
 #include "dataplane/proto/stats.h"
 #include "tests/bench/cores/feeder.h"
+#include "tests/bench/load/load.h"
 
 #define CORES_MAX 64
 #define REQUESTS (1U << 21)
@@ -24,6 +25,7 @@ struct core {
     struct worker *worker;
     const struct options *options;
     double rate;
+    uint32_t *slices; /* the requests answered in each; see load.h */
     bool done;
 };
 
@@ -42,8 +44,12 @@ static double play(struct core *core, double seconds, uint64_t requests)
     feeder->answered_total = 0;
     while ((double)(now.steady_us - start.steady_us) < seconds * 1e6 &&
            feeder->answered_total < requests) {
+        uint64_t before = feeder->answered_total;
         for (unsigned i = 0; i < TURNS_BETWEEN_UPKEEP; i++)
             feeder_turn(feeder, core->worker, now);
+        if (core->slices)
+            core->slices[(now.steady_us - start.steady_us) * 1000 / LOAD_SLICE_NS] +=
+                feeder->answered_total - before;
         worker_upkeep(core->worker, now);
         now = tell_time();
     }
@@ -59,18 +65,17 @@ static int run_core(void *argument)
         play(core, 60, options->keys);
     } else {
         play(core, options->warm_seconds, UINT64_MAX);
+        core->slices = must_allocate(load_slice_count(options) + 1, sizeof(uint32_t));
         core->rate = play(core, options->seconds, UINT64_MAX);
     }
     __atomic_store_n(&core->done, true, __ATOMIC_RELEASE);
     return 0;
 }
 
-/* Runs the first `count` cores, and is their control thread. Returns their joint rate. */
-static double run_cores(struct core *cores, unsigned count, const struct options *options,
-                        struct store *store)
+/* Runs the first `count` cores, and is their control thread. */
+static void run_cores(struct core *cores, unsigned count, const struct options *options,
+                      struct store *store)
 {
-    double rate = 0;
-
     for (unsigned i = 0; i < count; i++) {
         cores[i].options = options;
         cores[i].done = false;
@@ -85,9 +90,7 @@ static double run_cores(struct core *cores, unsigned count, const struct options
         }
         rte_eal_wait_lcore(i + 1);
         feeder_unload(&cores[i].feeder);
-        rate += cores[i].rate;
     }
-    return rate;
 }
 
 static struct store *make_store(const struct options *options)
@@ -157,6 +160,11 @@ int main(int argc, char **argv)
     struct options fill = options;
     fill.fill = true;
     run_cores(cores, 1, &fill, store);
-    printf("{\"rate\": %.0f}\n", run_cores(cores, options.cores, &options, store));
+    run_cores(cores, options.cores, &options, store);
+    for (unsigned i = 0; i < options.cores; i++) {
+        printf("{\"rate\": %.0f", cores[i].rate);
+        load_print_slices(&options, cores[i].slices);
+        free(cores[i].slices);
+    }
     return 0;
 }

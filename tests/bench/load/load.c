@@ -10,6 +10,11 @@
 
 #define SILENCE_MAX_NS UINT64_C(10000000000)
 
+uint32_t load_slice_count(const struct options *options)
+{
+    return options->fill ? 0 : (uint32_t)(options->seconds * 1e9 / LOAD_SLICE_NS);
+}
+
 struct load *load_create(const struct options *options)
 {
     struct load *load = must_allocate(1, sizeof(*load));
@@ -20,7 +25,7 @@ struct load *load_create(const struct options *options)
     load->operations = must_allocate((uint64_t)options->connections * load->talk_operations,
                                      sizeof(struct operation));
     load->free_talks = must_allocate(options->connections, sizeof(uint32_t));
-    load->slice_count = options->fill ? 0 : (uint32_t)(options->seconds * 1e9 / LOAD_SLICE_NS);
+    load->slice_count = load_slice_count(options);
     load->slices = must_allocate(load->slice_count + 1, sizeof(uint32_t));
     for (uint32_t i = 0; i < options->connections; i++)
         load->free_talks[load->free_count++] = i;
@@ -171,18 +176,24 @@ bool load_finished(const struct load *load, uint64_t now_ns)
     return false;
 }
 
+void load_print_slices(const struct options *options, const uint32_t *slices)
+{
+    printf(", \"slice_rates\": [");
+    for (uint32_t i = 0; i < load_slice_count(options); i++)
+        printf("%s%.0f", i ? ", " : "", slices[i] * 1e9 / LOAD_SLICE_NS);
+    puts("]}");
+}
+
 void load_print(const struct load *load)
 {
     uint64_t end_ns = load->options->fill ? load->answered_ns : load->end_ns;
 
     printf("{\"rate\": %.0f, \"p50_us\": %.3f, \"p99_us\": %.3f, \"p999_us\": %.3f, "
-           "\"operations\": %" PRIu64 ", \"retries\": %" PRIu64 ", \"slice_rates\": [",
+           "\"operations\": %" PRIu64 ", \"retries\": %" PRIu64,
            (double)load->operations_done * 1e9 / (double)(end_ns - load->start_ns),
            (double)histogram_quantile(&load->latency, 0.5) / 1000,
            (double)histogram_quantile(&load->latency, 0.99) / 1000,
            (double)histogram_quantile(&load->latency, 0.999) / 1000, load->operations_done,
            load->retries);
-    for (uint32_t i = 0; i < load->slice_count; i++)
-        printf("%s%.0f", i ? ", " : "", load->slices[i] * 1e9 / LOAD_SLICE_NS);
-    puts("]}");
+    load_print_slices(load->options, load->slices);
 }

@@ -46,6 +46,8 @@ struct load {
     struct histogram latency;
 };
 
+uint32_t load_slice_count(const struct options *options);
+
 struct load *load_create(const struct options *options);
 void load_destroy(struct load *load);
 void load_start(struct load *load, uint64_t now_ns);
@@ -73,3 +75,5 @@ bool load_finished(const struct load *load, uint64_t now_ns);
 
 /* One line of JSON. */
 void load_print(const struct load *load);
+/* The end of such a line, from the count of each slice. */
+void load_print_slices(const struct options *options, const uint32_t *slices);

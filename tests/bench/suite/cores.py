@@ -4,6 +4,7 @@ import json
 import subprocess
 from functools import partial
 
+from . import stalls
 from .peers import EAL, flags
 from .table import Row
 
@@ -12,7 +13,10 @@ def _run(bench, **options):
     lcores = f"0@{bench.client_cpu},1@{bench.server_cpu},2@{bench.client_cpu}"
     command = [bench.program("bench-cores"), "--lcores", lcores, *EAL, "--",
                *flags(server="198.18.0.2", client="198.18.0.1", seconds=bench.seconds, **options)]
-    return json.loads(subprocess.check_output(list(map(str, command)), timeout=300))
+    lines = subprocess.check_output(list(map(str, command)), timeout=300).splitlines()
+    cores = [stalls.leave_out(json.loads(line)) for line in lines]
+    return {"rate": sum(core["rate"] for core in cores),
+            "stalled_share": max(core["stalled_share"] for core in cores)}
 
 
 def measure(bench):
