@@ -47,6 +47,19 @@ def _machine():
             "memcached": ask("memcached", "-V").split()[-1]}
 
 
+def _report(bench, rows, arguments):
+    print(markdown(rows))
+    stalled_share = statistics.mean(bench.stalled_shares or [0])
+    print(f"Stalls took {stalled_share:.1%} of the time, and are left out of the rates.")
+    results = {"machine": _machine(), "stalled_share": stalled_share, "curves": bench.curves,
+               "rows": [{**dataclasses.asdict(row), "ratio": row.ratio} for row in rows]}
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    (arguments.output / "results.json").write_text(json.dumps(results, indent=1) + "\n")
+    (arguments.output / "results.md").write_text(markdown(rows) + "\n")
+    plots.draw(bench.curves, arguments.plots or arguments.output)
+    print(f"The table, its JSON and the plots are in {arguments.output}.", file=sys.stderr)
+
+
 def main():
     arguments = _arguments()
     rig.interrupt_on_signals()
@@ -60,17 +73,7 @@ def main():
             for row in importlib.import_module(f".{part}", __package__).measure(bench):
                 rows.append(row)
     finally:
-        print(markdown(rows))
-
-    stalled_share = statistics.mean(bench.stalled_shares or [0])
-    print(f"Stalls took {stalled_share:.1%} of the time, and are left out of the rates.")
-    results = {"machine": _machine(), "stalled_share": stalled_share, "curves": bench.curves,
-               "rows": [{**dataclasses.asdict(row), "ratio": row.ratio} for row in rows]}
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    (arguments.output / "results.json").write_text(json.dumps(results, indent=1) + "\n")
-    (arguments.output / "results.md").write_text(markdown(rows) + "\n")
-    plots.draw(bench.curves, arguments.plots or arguments.output)
-    print(f"The table, its JSON and the plots are in {arguments.output}.", file=sys.stderr)
+        _report(bench, rows, arguments)
 
 
 main()

@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import rig
 from observing import follow_advice
 
 from . import traffic
@@ -45,8 +46,15 @@ def _both(bench, megabytes, run):
     for start in (_ours, _theirs):
         with start(bench, megabytes) as server:
             figures.append(run(server))
+            print(f"  {type(server).__name__} refused {server.stats()['store_no_memory']} sets",
+                  file=sys.stderr)
     print(f"  {figures}", file=sys.stderr, flush=True)
     return figures
+
+
+def _may_refuse(server):
+    """memcached refuses a set now and then when it is full and busy. slabwire must not."""
+    return isinstance(server, rig.Memcached)
 
 
 def _trace_rows(bench):
@@ -55,18 +63,19 @@ def _trace_rows(bench):
     for path in sorted(bench.traces.glob("*.trace.xz")) if bench.traces else ():
         requests = traffic.trace(path, 16_000)
         (ours, _), (theirs, items) = _both(bench, 32, lambda server: (
-            traffic.miss_ratio(server.text(), requests), server.stats()["curr_items"]))
+            traffic.miss_ratio(server.text(), requests, 1, _may_refuse(server)),
+            server.stats()["curr_items"]))
         work = f"trace {path.name.partition('.')[0]}, 32 MiB"
         yield Row(work, "veth", "misses", [ours], "memcached", [theirs], at_most=1)
         yield Row(work, "veth", "misses", [ours], f"S3-FIFO, simulated at {items:,} items",
                   [traffic.s3_fifo_miss_ratio(requests, items)], at_most=1)
 
 
-def _paced_miss_ratio(client, requests):
-    began, ratios = time.monotonic(), []
+def _paced_miss_ratio(server, requests):
+    client, began, ratios = server.text(), time.monotonic(), []
     for done, some in enumerate(traffic.batches(requests, 10 * BATCH)):
         time.sleep(max(0, began + done * 10 * BATCH / PACE_PER_S - time.monotonic()))
-        ratios.append(traffic.miss_ratio(client, some, BATCH))
+        ratios.append(traffic.miss_ratio(client, some, BATCH, _may_refuse(server)))
     print(f"  {len(requests) / (time.monotonic() - began):,.0f} requests/s", file=sys.stderr)
     return sum(ratios) / len(ratios)
 
@@ -76,7 +85,7 @@ def _synthetic_rows(bench):
                        ("mixed sizes", traffic.mixed_sizes),
                        ("mixed lifetimes", traffic.mixed_lifetimes)):
         requests = make(REQUESTS)
-        ours, theirs = _both(bench, 32, lambda server: _paced_miss_ratio(server.text(), requests))
+        ours, theirs = _both(bench, 32, lambda server: _paced_miss_ratio(server, requests))
         yield Row(f"{work}, 32 MiB", "veth", "misses", [ours], "memcached", [theirs], at_most=1)
 
 
@@ -86,7 +95,6 @@ def _resident_bytes(pid):
 
 
 def _fill_small(client):
-    """memcached refuses some sets when it is filled this fast, so refusals pass here."""
     line = b"set key:%012d 0 0 32 noreply\r\n" + b"v" * 32 + b"\r\n"
     for first in range(0, 15_000_000, 10_000):
         client.send(b"".join([line % index for index in range(first, first + 10_000)]))
@@ -131,16 +139,17 @@ def _density_rows(bench):
               "forecast", [forecast])
 
 
-def _fill(client, requests, batch):
-    if sum(traffic.store(client, some) for some in traffic.batches(requests, batch)):
-        raise AssertionError("a set was refused")
+def _fill(client, requests, batch, may_refuse=False):
+    for some in traffic.batches(requests, batch):
+        traffic.store(client, some, may_refuse)
 
 
 def _fourth_pass_hits(server):
-    client = server.text()
-    _fill(client, [Request(b"small%d" % index, 100) for index in range(1_100_000)], 1000)
+    client, may_refuse = server.text(), _may_refuse(server)
+    small = [Request(b"small%d" % index, 100) for index in range(1_100_000)]
+    _fill(client, small, 1000, may_refuse)
     large = [Request(b"large%d" % index, 8000) for index in range(8000)]
-    return [1 - traffic.miss_ratio(client, large) for _ in range(4)][-1]
+    return [1 - traffic.miss_ratio(client, large, 1, may_refuse) for _ in range(4)][-1]
 
 
 def _shift_rows(bench):

@@ -16,12 +16,14 @@ def value_of(key, length):
     return (key * (length // len(key) + 1))[:length]
 
 
-def store(client, requests):
-    """Sets them all in one go. Returns how many were refused."""
+def store(client, requests, may_refuse=False):
+    """Sets them all in one go."""
     client.send(b"".join(b"set %s 0 %d %d\r\n%s\r\n" % (key, lifetime, length,
                                                         value_of(key, length))
                          for key, length, lifetime in requests))
-    return sum(client.line() != b"STORED" for _ in requests)
+    for reply in {client.line() for _ in requests} - {b"STORED"}:
+        if not (may_refuse and reply.startswith(b"SERVER_ERROR out of memory")):
+            raise AssertionError(f"a set was answered with {reply}")
 
 
 def missing(client, requests):
@@ -37,13 +39,13 @@ def batches(requests, size):
     return (requests[first:first + size] for first in range(0, len(requests), size))
 
 
-def miss_ratio(client, requests, batch=1):
+def miss_ratio(client, requests, batch=1, may_refuse=False):
     misses = 0
     for some in batches(requests, batch):
         missed = missing(client, some)
         misses += len(missed)
-        if missed and store(client, missed):
-            raise AssertionError("a set was refused")
+        if missed:
+            store(client, missed, may_refuse)
     return misses / len(requests)
 
 
