@@ -31,17 +31,17 @@ static bool refuse_duplicate(struct reader *reader, const struct node *name, con
                        reader->config->file, name->line, key, first_line);
 }
 
-/* The section's first option; or, for a name that is no section, that of the nearest one. */
+/* The first option of the section that the name is, or is near to; else NULL. */
 static const struct option_spec *nearest_section(const char *name, unsigned *least)
 {
-    const struct option_spec *nearest = &options[0];
+    const struct option_spec *nearest = NULL;
     *least = UINT32_MAX;
     for (unsigned i = 0; i < option_count; i++) {
         char section[KEY_MAX];
         snprintf(section, sizeof(section), "%.*s", (int)strcspn(options[i].key, "."),
                  options[i].key);
         unsigned distance = name_distance(section, name);
-        if (distance < *least) {
+        if (distance < *least && name_is_near(section, name)) {
             *least = distance;
             nearest = &options[i];
         }
@@ -51,20 +51,23 @@ static const struct option_spec *nearest_section(const char *name, unsigned *lea
 
 static bool refuse_unknown(struct reader *reader, const struct node *name, const char *key)
 {
-    const char *nearest = option_nearest(key)->key;
-    size_t length = strlen(nearest);
-    const char *dot = strchr(nearest, '.');
+    const struct option_spec *meant = option_nearest(key);
+    size_t length = meant ? strlen(meant->key) : 0;
+    const char *dot = meant ? strchr(meant->key, '.') : NULL;
     bool misplaced = dot && name_equal(dot + 1, name->text);
     if (!strchr(key, '.') && !misplaced) {
         unsigned distance;
-        const char *section = nearest_section(key, &distance)->key;
-        if (distance <= name_distance(nearest, key)) {
-            nearest = section;
-            length = strcspn(section, ".");
+        const struct option_spec *section = nearest_section(key, &distance);
+        if (section && (!meant || distance <= name_distance(meant->key, key))) {
+            meant = section;
+            length = strcspn(section->key, ".");
         }
     }
+    if (!meant)
+        return config_fail(reader->error, "%s:%u: unknown key \"%s\"; --help lists the keys",
+                           reader->config->file, name->line, key);
     return config_fail(reader->error, "%s:%u: unknown key \"%s\"; did you mean \"%.*s\"?",
-                       reader->config->file, name->line, key, (int)length, nearest);
+                       reader->config->file, name->line, key, (int)length, meant->key);
 }
 
 static bool read_value(struct reader *reader, const struct option_spec *option,
@@ -115,7 +118,7 @@ static bool read_entry(struct reader *reader, const char *section, const struct 
 
     unsigned distance;
     const struct option_spec *example = nearest_section(key, &distance);
-    if (distance != 0)
+    if (!example || distance != 0)
         return refuse_unknown(reader, name, key);
     if (value->kind == NODE_MAPPING)
         return read_mapping(reader, key, value, merged);

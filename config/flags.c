@@ -28,10 +28,13 @@ static bool set_any(struct flag_use *use)
     list_next(&value, '=', key);
     if (!value)
         return refuse_value(use, "is not KEY=VALUE; write it as in memory.size=2GiB");
-    if (!option_find(key))
-        return config_fail(use->error, "--set: unknown key \"%.120s\"; did you mean \"%s\"?", key,
-                           option_nearest(key)->key);
-    return flag_assign(use, key, value);
+    if (option_find(key))
+        return flag_assign(use, key, value);
+    const struct option_spec *meant = option_nearest(key);
+    if (!meant)
+        return config_fail(use->error, "--set: unknown key \"%.120s\"; --help lists the keys", key);
+    return config_fail(use->error, "--set: unknown key \"%.120s\"; did you mean \"%s\"?", key,
+                       meant->key);
 }
 
 static bool act(struct flag_use *use)

@@ -71,6 +71,21 @@ static bool set_chunk_sizes(struct flag_use *use, const char *value)
     return true;
 }
 
+static bool refuse_unknown(struct flag_use *use, const char *name, const char *bare)
+{
+    static const char *const obeyed[] = {"idle_timeout", "slab_chunk_max", "slab_sizes"};
+    const char *meant = obeyed[0];
+    for (unsigned i = 0; i < COUNT_OF(obeyed) + COUNT_OF(ignored); i++) {
+        const char *known = i < COUNT_OF(obeyed) ? obeyed[i] : ignored[i - COUNT_OF(obeyed)];
+        if (name_distance(known, bare) < name_distance(meant, bare))
+            meant = known;
+    }
+    if (!name_is_near(meant, bare))
+        return config_fail(use->error, "-o: unknown option \"%.120s\"; leave it out", name);
+    return config_fail(use->error, "-o: unknown option \"%.120s\"; did you mean \"%s\"?", name,
+                       meant);
+}
+
 static bool apply_option(struct flag_use *use, const char *name, const char *value)
 {
     if (!strcmp(name, "idle_timeout"))
@@ -84,15 +99,13 @@ static bool apply_option(struct flag_use *use, const char *name, const char *val
             return config_fail(use->error, "-o %.120s is refused: %s", name, refused[i].reason);
 
     const char *bare = name + (strncmp(name, "no_", 3) ? 0 : 3);
-    const char *nearest = "idle_timeout";
-    for (unsigned i = 0; i < COUNT_OF(ignored); i++)
-        if (name_distance(ignored[i], bare) < name_distance(nearest, bare))
-            nearest = ignored[i];
-    if (strcmp(nearest, bare) != 0)
-        return config_fail(use->error, "-o: unknown option \"%.120s\"; did you mean \"%s\"?", name,
-                           nearest);
-    config_notice(use->config, "-o %s is ignored: it has no meaning here", name);
-    return true;
+    for (unsigned i = 0; i < COUNT_OF(ignored); i++) {
+        if (!strcmp(ignored[i], bare)) {
+            config_notice(use->config, "-o %s is ignored: it has no meaning here", name);
+            return true;
+        }
+    }
+    return refuse_unknown(use, name, bare);
 }
 
 bool flag_extended(struct flag_use *use)

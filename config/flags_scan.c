@@ -24,28 +24,54 @@ static bool apply(struct scan *scan, const struct flag *flag, const char *attach
     return flag->stage != scan->stage || flag->apply(use);
 }
 
+static bool begins(const struct flag *flag, const char *name)
+{
+    return flag->name && !strncmp(flag->name, name, strlen(name));
+}
+
+static void refuse_ambiguous(const char *name, struct config_message *error)
+{
+    char choices[256] = "";
+    size_t length = 0;
+    for (const struct flag *flag = flags; flag < flags + flag_count; flag++)
+        if (begins(flag, name) && length < sizeof(choices))
+            length += snprintf(choices + length, sizeof(choices) - length, "%s--%s",
+                               length ? " or " : "", flag->name);
+    config_fail(error, "ambiguous flag --%.120s; did you mean %s?", name, choices);
+}
+
+static void refuse_unknown(const char *name, struct config_message *error)
+{
+    const char *meant = NULL;
+    for (const struct flag *flag = flags; flag < flags + flag_count; flag++)
+        if (flag->name && name_is_near(flag->name, name) &&
+            (!meant || name_distance(flag->name, name) < name_distance(meant, name)))
+            meant = flag->name;
+    if (meant)
+        config_fail(error, "unknown flag --%.120s; did you mean --%s? See --help", name, meant);
+    else
+        config_fail(error, "unknown flag --%.120s; see --help", name);
+}
+
 /* A name may be cut short while only one flag begins that way. */
 static const struct flag *find_long(const char *name, struct config_message *error)
 {
-    const struct flag *nearest = &flags[0];
     const struct flag *begun = NULL;
     unsigned begun_count = 0;
     for (const struct flag *flag = flags; flag < flags + flag_count; flag++) {
-        if (!flag->name)
-            continue;
-        if (name_equal(flag->name, name))
+        if (flag->name && name_equal(flag->name, name))
             return flag;
-        if (!strncmp(flag->name, name, strlen(name))) {
+        if (*name && begins(flag, name)) {
             begun = flag;
             begun_count++;
         }
-        if (name_distance(flag->name, name) < name_distance(nearest->name, name))
-            nearest = flag;
     }
     if (begun_count == 1)
         return begun;
-    config_fail(error, "%s flag --%.120s; did you mean --%s? See --help",
-                begun ? "ambiguous" : "unknown", name, (begun ? begun : nearest)->name);
+    if (begun)
+        refuse_ambiguous(name, error);
+    else
+        refuse_unknown(name, error);
     return NULL;
 }
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #define NAME_MAX_COMPARED 64
+#define SLIPS_MAX 3
 
 static int fold(char letter)
 {
@@ -45,6 +46,15 @@ unsigned name_distance(const char *a, const char *b)
         }
     }
     return edits[rows][columns];
+}
+
+bool name_is_near(const char *known, const char *typed)
+{
+    size_t length = strlen(typed);
+    bool cut_short = length >= 3 && !strncasecmp(known, typed, length);
+    const char *dot = strrchr(typed, '.'); /* a right section earns the rest no more slips */
+    unsigned slips = lesser((strlen(dot ? dot + 1 : typed) + 2) / 3, SLIPS_MAX);
+    return cut_short || name_distance(known, typed) <= slips;
 }
 
 bool list_next(const char **cursor, char separator, char entry[CONFIG_TEXT_MAX + 1])

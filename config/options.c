@@ -140,12 +140,14 @@ static const char *last_part(const char *key)
 /* A right name in the wrong section is as near as a slip of one letter. */
 const struct option_spec *option_nearest(const char *key)
 {
-    const struct option_spec *nearest = &options[0];
+    const struct option_spec *nearest = NULL;
     unsigned least = UINT32_MAX;
     for (unsigned i = 0; i < option_count; i++) {
         unsigned distance = name_distance(options[i].key, key);
         if (distance > 1 && name_equal(last_part(options[i].key), last_part(key)))
             distance = 1;
+        else if (!name_is_near(options[i].key, key))
+            continue;
         if (distance < least) {
             least = distance;
             nearest = &options[i];

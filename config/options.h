@@ -57,7 +57,10 @@ static inline void *option_field(struct config *config, const struct option_spec
 bool name_equal(const char *a, const char *b);
 /* The number of edits between two names; large if either is long. */
 unsigned name_distance(const char *a, const char *b);
+/* Whether `typed` may be a slip for `known`. A guess that is far off only misleads. */
+bool name_is_near(const char *known, const char *typed);
 const struct option_spec *option_find(const char *key);
+/* NULL if no key is near. */
 const struct option_spec *option_nearest(const char *key);
 
 /* Empties the option and records who gives its next value. */
