@@ -32,7 +32,7 @@ static bool check_pci(struct doctor_report *report, const char *name, int *node)
     bool has_iommu = passes(report, "iommu", pci_check_iommu("", &device, &error), &error);
     if (has_iommu && device.group[0] && !machine_has_path("/dev/vfio/noiommu-%s", device.group))
         doctor_say(report, DOCTOR_OK, "iommu", "%s is in group %s", device.address, device.group);
-    else if (has_iommu && !device.keeps_kernel_driver)
+    else if (has_iommu && !device.kept_driver)
         doctor_say(report, DOCTOR_ADVICE, "iommu",
                    "there is none, so the NIC can write to any memory; where the machine has one, "
                    "boot with `intel_iommu=on iommu=pt`");

@@ -6,6 +6,7 @@
 #include <glob.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include <rte_pci.h>
@@ -94,6 +95,18 @@ static bool pci_reject_name(const char *root, const char *name, struct port_erro
                      name);
 }
 
+/* Of Mellanox's devices, mlx4 drives ConnectX-3, its virtual function and its Pro. */
+static const char *pci_kept_driver(const char *root, const char *address)
+{
+    char vendor[16], model[16];
+    machine_read_line(vendor, sizeof(vendor), DEVICE_PATH "/vendor", root, address);
+    if (strcmp(vendor, "0x15b3") != 0)
+        return NULL;
+    machine_read_line(model, sizeof(model), DEVICE_PATH "/device", root, address);
+    long number = strtol(model, NULL, 16);
+    return number == 0x1003 || number == 0x1004 || number == 0x1007 ? "mlx4" : "mlx5";
+}
+
 bool pci_inspect(const char *root, const char *name, struct pci_device *device,
                  struct port_error *error)
 {
@@ -112,9 +125,7 @@ bool pci_inspect(const char *root, const char *name, struct pci_device *device,
     machine_read_link(device->group, sizeof(device->group), DEVICE_PATH "/iommu_group", root,
                       address);
     device->numa_node = (int)machine_read_number(-1, DEVICE_PATH "/numa_node", root, address);
-    char vendor[16];
-    machine_read_line(vendor, sizeof(vendor), DEVICE_PATH "/vendor", root, address);
-    device->keeps_kernel_driver = strcmp(vendor, "0x15b3") == 0;
+    device->kept_driver = pci_kept_driver(root, address);
     pci_find_interface(root, device);
     return true;
 }
@@ -129,7 +140,7 @@ bool pci_check_iommu(const char *root, const struct pci_device *device, struct p
     char unsafe[8];
     machine_read_line(unsafe, sizeof(unsafe),
                       "%s/sys/module/vfio/parameters/enable_unsafe_noiommu_mode", root);
-    if (device->group[0] || unsafe[0] == 'Y' || device->keeps_kernel_driver || pci_uses_uio(device))
+    if (device->group[0] || unsafe[0] == 'Y' || device->kept_driver || pci_uses_uio(device))
         return true;
     return port_fail(error, "port.device",
                      "%s is behind no IOMMU. Turn on VT-d or AMD-Vi in the firmware and boot with "
@@ -140,18 +151,18 @@ bool pci_check_iommu(const char *root, const struct pci_device *device, struct p
 
 bool pci_check_binding(const struct pci_device *device, struct port_error *error)
 {
-    if (device->carries_routes && !device->keeps_kernel_driver)
+    if (device->carries_routes && !device->kept_driver)
         return port_fail(error, "port.device",
                          "%s is the kernel's %s and carries this host's routes, so handing it to "
                          "DPDK would cut the host off; use another port or a virtual function, or "
                          "share this one through the af_packet driver",
                          device->address, device->interface);
-    if (device->keeps_kernel_driver)
+    if (device->kept_driver)
         return strncmp(device->driver, "mlx", 3) == 0 ||
                port_fail(error, "port.device",
                          "%s works through its kernel driver, not vfio; run `dpdk-devbind.py "
-                         "--bind=mlx5_core %s`",
-                         device->address, device->address);
+                         "--bind=%s_core %s`",
+                         device->address, device->kept_driver, device->address);
     if (strcmp(device->driver, "vfio-pci") == 0 || pci_uses_uio(device))
         return true;
     return port_fail(error, "port.device",
@@ -199,15 +210,15 @@ static bool pci_check_verbs(const char *root, const struct pci_device *device,
 {
     if (!machine_has_path(DEVICE_PATH "/infiniband_verbs", root, device->address))
         return port_fail(error, "port.device",
-                         "%s has no verbs device; run `modprobe -a ib_uverbs mlx5_ib`, and install "
+                         "%s has no verbs device; run `modprobe -a ib_uverbs %s_ib`, and install "
                          "ibverbs-providers",
-                         device->address);
+                         device->address, device->kept_driver);
     return true;
 }
 
 bool pci_check_access(const char *root, const struct pci_device *device, struct port_error *error)
 {
-    if (device->keeps_kernel_driver)
+    if (device->kept_driver)
         return pci_check_verbs(root, device, error);
     if (pci_uses_uio(device))
         return geteuid() == 0 ||

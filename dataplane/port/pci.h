@@ -7,12 +7,12 @@
 #include "dataplane/port/port.h"
 
 struct pci_device {
-    char address[20];         /* in full: 0000:3b:00.0 */
-    char driver[64];          /* the kernel's; empty if none */
-    char interface[32];       /* the kernel's name for it, or empty */
-    char group[16];           /* its IOMMU group; empty without an IOMMU */
-    int numa_node;            /* or -1 */
-    bool keeps_kernel_driver; /* as mlx4 and mlx5 do */
+    char address[20];        /* in full: 0000:3b:00.0 */
+    char driver[64];         /* the kernel's; empty if none */
+    char interface[32];      /* the kernel's name for it, or empty */
+    char group[16];          /* its IOMMU group; empty without an IOMMU */
+    int numa_node;           /* or -1 */
+    const char *kept_driver; /* "mlx4" or "mlx5", which work through the kernel's; or NULL */
     bool carries_routes;
 };
 

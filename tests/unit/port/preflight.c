@@ -171,7 +171,16 @@ static void mlx5_stays_with_its_kernel_driver(void **state)
     assert_true(pci_check_iommu(root, &device, &error));
     assert_true(pci_check_binding(&device, &error));
     assert_true(pci_check_sharing(&device, &error));
-    assert_says(pci_check_access(root, &device, &error), "ib_uverbs");
+    assert_says(pci_check_access(root, &device, &error), "ib_uverbs mlx5_ib");
+}
+
+static void connectx_3_is_sent_to_mlx4(void **state)
+{
+    (void)state;
+    put(NIC "/device", "0x1007\n");
+    struct pci_device device = nic("0x15b3", "../vfio-pci");
+    assert_says(pci_check_binding(&device, &error), "--bind=mlx4_core");
+    assert_says(pci_check_access(root, &device, &error), "ib_uverbs mlx4_ib");
 }
 
 static bool preflight(enum port_driver driver, const char *device)
@@ -226,6 +235,7 @@ int test_preflight(void)
         ROOTED(every_interface_of_a_function_is_checked_for_routes),
         ROOTED(mlx5_that_carries_routes_starts_with_a_warning),
         ROOTED(mlx5_stays_with_its_kernel_driver),
+        ROOTED(connectx_3_is_sent_to_mlx4),
         ROOTED(socket_is_taken_over_only_when_stale),
         ROOTED(unusable_names_are_refused),
     };
