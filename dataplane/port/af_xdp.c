@@ -1,12 +1,15 @@
 /* The af_xdp driver: an XDP socket on each receive queue of one of the kernel's interfaces. */
+#include <dlfcn.h>
 #include <errno.h>
 #include <inttypes.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include <linux/capability.h>
 
+#include "dataplane/log.h"
 #include "dataplane/port/error.h"
 #include "dataplane/port/interface.h"
 #include "dataplane/port/machine.h"
@@ -78,8 +81,37 @@ static bool xdp_preflight(const struct port_params *params, const struct port_la
     return true;
 }
 
+/* libbpf and libxdp number their levels alike: warning, info, debug. */
+#define LIBRARY_LEVEL_DEBUG 2
+typedef int library_printer(int level, const char *format, va_list arguments);
+
+__attribute__((format(printf, 2, 0))) static int xdp_log_library(int level, const char *format,
+                                                                 va_list arguments)
+{
+    if (level >= LIBRARY_LEVEL_DEBUG)
+        return 0;
+    char text[256];
+    int length = vsnprintf(text, sizeof(text), format, arguments);
+    log_event(LOG_LEVEL_INFO, "%.*s", (int)strcspn(text, "\n"), text);
+    return length;
+}
+
+/* These libraries write to stderr by themselves. Only DPDK's driver links them, and we do not. */
+static void xdp_take_over_log(const char *file, const char *setter)
+{
+    void *library = dlopen(file, RTLD_LAZY | RTLD_NOLOAD);
+    if (!library)
+        return;
+    library_printer *(*set_printer)(library_printer *) = dlsym(library, setter);
+    if (set_printer)
+        set_printer(xdp_log_library);
+    dlclose(library);
+}
+
 static void xdp_prepare(const struct port *port, char devargs[PORT_DEVARGS_MAX])
 {
+    xdp_take_over_log("libbpf.so.1", "libbpf_set_print");
+    xdp_take_over_log("libxdp.so.1", "libxdp_set_print");
     snprintf(devargs, PORT_DEVARGS_MAX, "iface=%s,queue_count=%u", port->params.device,
              port->layout.queue_count);
 }

@@ -111,6 +111,7 @@ def test_serves_on_two_cores_without_hugepages(bench, driver):
     exercises.round_trip_datagrams(appliance, datagram_bytes(driver))
     exercises.count_together(appliance, rounds=3)
     assert port_drops(appliance) == before
+    assert [line for line in appliance.log.splitlines() if not line.startswith("slabwire: ")] == []
 
 
 @pytest.mark.slow
