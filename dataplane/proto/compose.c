@@ -189,6 +189,20 @@ void compose_delta(struct task *task, const struct command *command,
         compose_line(task, digits);
 }
 
+void compose_stat(struct task *task, const struct command *command, struct span name,
+                  struct span value)
+{
+    bool binary = command->style == STYLE_BINARY;
+    char header[BINARY_HEADER_BYTES];
+    if (binary)
+        put_binary_header(header, command, BINARY_OK, 0, name.length, value.length, 0);
+    output_bytes(task, binary ? (struct span){header, sizeof(header)} : SPAN("STAT "));
+    output_bytes(task, name);
+    output_bytes(task, binary ? SPAN("") : SPAN(" "));
+    output_bytes(task, value);
+    output_bytes(task, binary ? SPAN("") : SPAN("\r\n"));
+}
+
 uint32_t proto_datagram_refusal(struct span request, char *out)
 {
     if (request.length < BINARY_HEADER_BYTES || (uint8_t)request.bytes[0] != BINARY_REQUEST)

@@ -1,4 +1,4 @@
-/* What is said about items: meta flags, and the lines of me and of the dumps. Stats lines, too. */
+/* What is said about items: meta flags, and the lines of me and of the dumps. */
 #include "dataplane/proto/compose_item.h"
 
 #include "dataplane/proto/expiry.h"
@@ -114,18 +114,4 @@ bool compose_cachedump_line(struct task *task, const struct item *item)
                      deadline_ms == STORE_NEVER ? 0 : expiry_date(engine->now, deadline_ms));
     output_end(task, begin, PUT(out, " s]\r\n"));
     return true;
-}
-
-void compose_stat(struct task *task, const struct command *command, struct span name,
-                  struct span value)
-{
-    bool binary = command->style == STYLE_BINARY;
-    char header[BINARY_HEADER_BYTES];
-    if (binary)
-        put_binary_header(header, command, BINARY_OK, 0, name.length, value.length, 0);
-    output_bytes(task, binary ? (struct span){header, sizeof(header)} : SPAN("STAT "));
-    output_bytes(task, name);
-    output_bytes(task, binary ? SPAN("") : SPAN(" "));
-    output_bytes(task, value);
-    output_bytes(task, binary ? SPAN("") : SPAN("\r\n"));
 }
