@@ -58,8 +58,8 @@ static void check_interface(struct doctor_report *report, const struct port_para
                    name);
     if (port->driver == PORT_DRIVER_AF_PACKET && interface_forwards(name))
         doctor_say(report, DOCTOR_ADVICE, "forwarding",
-                   "the kernel will route the appliance's packets too; run `sysctl -w "
-                   "net/ipv4/conf/%s/forwarding=0`",
+                   "without Linux 6.6 and CAP_BPF, or on a VLAN, the kernel will route the "
+                   "appliance's packets too; run `sysctl -w net/ipv4/conf/%s/forwarding=0`",
                    name);
 }
 

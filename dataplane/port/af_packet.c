@@ -18,6 +18,7 @@
 #include <rte_malloc.h>
 
 #include "dataplane/log.h"
+#include "dataplane/port/af_packet_claim.h"
 #include "dataplane/port/af_packet_sender.h"
 #include "dataplane/port/error.h"
 #include "dataplane/port/interface.h"
@@ -42,7 +43,8 @@ static const struct pool_params large_pool_params = {
 struct packet_queue {
     struct packet_sender sender;
     struct rte_mempool *large_pool;
-    struct rte_mbuf *fetched; /* from the socket's queue, ahead of its start in the ring */
+    struct rte_mbuf *fetched;  /* from the socket's queue, ahead of its start in the ring */
+    struct packet_claim claim; /* the first queue holds the port's */
 };
 
 /* DPDK's driver makes a ring for sending too, of the same size. */
@@ -164,6 +166,8 @@ static bool packet_attach(struct port *port, struct port_error *error)
                              "cannot set up af_packet for large frames (%s); see what `slabwire "
                              "--doctor` says",
                              strerror(errno));
+    struct packet_queue *first = port->queues[0]->driver_state;
+    packet_claim_open(&first->claim, &port->params);
     return true;
 }
 
@@ -173,6 +177,7 @@ static void packet_detach(struct port *port)
         struct packet_queue *state = port->queues[i]->driver_state;
         if (!state)
             continue;
+        packet_claim_close(&state->claim);
         packet_sender_close(&state->sender);
         pool_destroy(state->large_pool);
         rte_free(state);

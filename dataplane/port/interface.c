@@ -157,11 +157,6 @@ void interface_warn_of_rivalry(const struct port_params *params)
 {
     warn_if_held(&params->ipv4);
     warn_if_held(&params->ipv6);
-    if (params->driver == PORT_DRIVER_AF_PACKET && interface_forwards(params->device))
-        log_event(LOG_LEVEL_WARNING,
-                  "the kernel forwards what arrives on %s, so it will pass on or refuse our "
-                  "clients' packets too; run `sysctl -w net/ipv4/conf/%s/forwarding=0`",
-                  params->device, params->device);
 }
 
 int interface_join_all_multicast(const char *name)

@@ -18,7 +18,7 @@ unsigned interface_combined_queue_count(const char *name);
 /* Whether any interface does: the kernel answers for an address on all of them. */
 bool interface_holds_address(const struct net_address *address);
 bool interface_forwards(const char *name);
-/* Logs a warning for each way in which the kernel would answer for, or pass on, our frames. */
+/* Logs a warning for each of our addresses that the kernel would answer for too. */
 void interface_warn_of_rivalry(const struct port_params *params);
 
 /* Lets neighbour solicitations in for as long as the returned socket is open; -1 on failure. */

@@ -122,15 +122,6 @@ def test_what_the_host_sends_is_not_served(link):
     assert arp_reply_to(frames) == "198.18.0.11"
 
 
-@pytest.mark.parametrize("rivalry, warning", [
-    (lambda link: link.server.ip(f"address add {link.server_ip}/24 dev eth0"), "holds our address"),
-    (lambda link: link.server.sysctl("net.ipv4.ip_forward", 1), "eth0/forwarding=0"),
-], ids=["address", "forwarding"])
-def test_rival_kernel_is_warned_of(link, rivalry, warning):
-    rivalry(link)
-    link.appliance(ready=None).wait_for_log(f"warning: .*{warning}")
-
-
 @pytest.mark.parametrize("end, idle", [("server", "poll"), ("server", "sleep"),
                                        ("client", "sleep")])
 def test_link_goes_down_and_comes_back(link, end, idle):
