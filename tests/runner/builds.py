@@ -11,6 +11,7 @@ from jobs import Tally
 CPU_COUNT = len(os.sched_getaffinity(0))
 
 SANITIZER_OPTIONS = {
+    "LSAN_OPTIONS": f"suppressions={Path(__file__).resolve().with_name('foreign-leaks')}",
     "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
     "TSAN_OPTIONS": "halt_on_error=1",
 }
