@@ -13,13 +13,13 @@
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_log.h>
+#include <rte_trace.h>
 
 #include "app/eal_arguments.h"
 #include "app/machine.h"
 #include "dataplane/log.h"
 
 struct eal {
-    FILE *log;
     bool starting;       /* only the control thread changes it */
     pid_t control;       /* the thread that may write the next */
     char complaint[256]; /* DPDK's last error while starting */
@@ -98,34 +98,18 @@ static bool start(struct eal *eal, const struct eal_request *request, struct pla
     return initialise(eal, request->config, &arguments, error);
 }
 
-static void release(struct eal *eal)
-{
-    rte_openlog_stream(stderr);
-    if (eal->log)
-        fclose(eal->log);
-    free(eal);
-}
-
 struct eal *eal_start(const struct config *config, struct plan *plan, const struct port_needs *port,
                       struct config_message *error)
 {
-    struct eal *eal = malloc(sizeof(*eal));
-    if (!eal) {
-        config_blame(config, NULL, error, "there is no memory to start with");
-        return NULL;
-    }
-    *eal = (struct eal){.starting = true, .control = gettid()};
-    eal->log = fopencookie(eal, "w", (cookie_io_functions_t){.write = write_log});
-    rte_openlog_stream(eal->log);
+    static struct eal eal; /* DPDK's threads may log until the process exits */
+    eal = (struct eal){.starting = true, .control = gettid()};
+    rte_openlog_stream(fopencookie(&eal, "w", (cookie_io_functions_t){.write = write_log}));
 
     char prefix[32];
     snprintf(prefix, sizeof(prefix), "slabwire-%d", getpid());
     struct eal_request request = {config, plan, port,
                                   machine_free_hugepage_bytes(MACHINE_HUGEPAGES_ROOT), prefix};
-    if (start(eal, &request, plan, error))
-        return eal;
-    release(eal);
-    return NULL;
+    return start(&eal, &request, plan, error) ? &eal : NULL;
 }
 
 /* Segments that are never written hold nothing but the file's bytes, and fault back in if used. */
@@ -151,11 +135,14 @@ void eal_finish_start(struct eal *eal)
     dl_iterate_phdr(release_clean_pages, NULL);
 }
 
+/*
+ * DPDK's interrupt thread cannot be ended, and rte_eal_cleanup() would unmap memory that it still
+ * reads. So that memory stays until the exit. None of it is in a file.
+ */
 void eal_stop(struct eal *eal)
 {
     if (!eal)
         return;
     __atomic_store_n(&eal->starting, true, __ATOMIC_RELAXED);
-    rte_eal_cleanup();
-    release(eal);
+    rte_trace_save(); /* for --trace among the `eal` arguments */
 }

@@ -13,4 +13,5 @@ struct eal *eal_start(const struct config *config, struct plan *plan, const stru
 /* From here on, what DPDK complains of is news, and is logged as a warning. */
 void eal_finish_start(struct eal *eal);
 
+/* The process must exit next, with its port closed. */
 void eal_stop(struct eal *eal);

@@ -181,6 +181,19 @@ def test_starts_again_after_a_crash(bench, driver):
     exercises.round_trip_values(setup.start(), [5000])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_stops_cleanly_when_dpdks_own_threads_run_late(bench, driver):
+    """Closing the port wakes them, and strace holds them back until just before the exit."""
+    setup = bench(driver, {"memory.hugepages": "off"})
+    appliance = setup.start()
+    setup.link.server.start(
+        "strace", "--follow-forks", f"--attach={appliance.pid}", "--trace=epoll_wait,exit_group",
+        "--inject=epoll_wait:delay_exit=300ms", "--inject=exit_group:delay_enter=1s",
+    ).wait_for_log("attached")
+    assert appliance.stop() == 0
+
+
 def test_af_xdp_gives_the_interface_back(bench):
     setup = bench("af_xdp")
     appliance = setup.start()

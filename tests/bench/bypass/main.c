@@ -30,6 +30,5 @@ int main(int argc, char **argv)
 
     link_close(&link);
     load_destroy(load);
-    rte_eal_cleanup();
-    return 0;
+    return 0; /* without rte_eal_cleanup(), for the reason that eal_stop() gives */
 }
