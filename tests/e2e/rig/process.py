@@ -79,8 +79,9 @@ class Process:
         if self._stopped:
             return self.popen.returncode
         self._stopped = True
-        self.popen.send_signal(stop_signal)
+        # In this order: a late SIGCONT cancels LeakSanitizer's stop of a thread, and it waits on.
         self.popen.send_signal(signal.SIGCONT)
+        self.popen.send_signal(stop_signal)
         try:
             status = self.popen.wait(timeout_s)
         except subprocess.TimeoutExpired:
