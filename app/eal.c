@@ -12,6 +12,7 @@
 
 #include <rte_eal.h>
 #include <rte_errno.h>
+#include <rte_ethdev.h>
 #include <rte_log.h>
 #include <rte_trace.h>
 
@@ -144,5 +145,9 @@ void eal_stop(struct eal *eal)
     if (!eal)
         return;
     __atomic_store_n(&eal->starting, true, __ATOMIC_RELAXED);
-    rte_trace_save(); /* for --trace among the `eal` arguments */
+    /* The `eal` arguments may have added devices, or asked for a trace. */
+    for (uint16_t id = 0; id < RTE_MAX_ETHPORTS; id++)
+        if (rte_eth_dev_is_valid_port(id))
+            (void)rte_eth_dev_close(id);
+    rte_trace_save();
 }

@@ -87,6 +87,14 @@ def test_a_signal_stops_it_cleanly_and_nothing_is_left(link, run_directory, stop
     assert not Path(f"/var/run/dpdk/slabwire-{appliance.pid}").exists()
 
 
+def test_a_device_added_through_eal_is_closed_too(link, run_directory):
+    extra = f"--vdev=net_memif9,role=server,socket={run_directory}/sock,socket-abstract=no"
+    appliance = link.appliance({"eal": [extra]})
+    assert (run_directory / "sock").exists()
+    assert appliance.stop() == 0
+    assert not list(run_directory.iterdir())
+
+
 def test_shutdown_is_obeyed_only_when_enabled(link):
     appliance = link.appliance()
     assert b"not enabled" in appliance.text().ask("shutdown")
