@@ -51,16 +51,17 @@ static void check_interface(struct doctor_report *report, const struct port_para
     if (!interface_has_link(name))
         doctor_say(report, DOCTOR_ADVICE, "link",
                    "%s has no carrier; check the cable, or bring the other end up", name);
-    if (interface_holds_address(&port->ipv4) || interface_holds_address(&port->ipv6))
+    if (interface_holds_our_address(port))
         doctor_say(report, DOCTOR_ADVICE, "address",
                    "the kernel holds the appliance's address too, and will reset its connections; "
                    "choose a free one, or run `ip address del ADDRESS dev %s`",
                    name);
-    if (port->driver == PORT_DRIVER_AF_PACKET && interface_forwards(name))
+    char setting[INTERFACE_SETTING_MAX];
+    if (port->driver == PORT_DRIVER_AF_PACKET && interface_forwards(port, setting))
         doctor_say(report, DOCTOR_ADVICE, "forwarding",
                    "without Linux 6.6 and CAP_BPF, or on a VLAN, the kernel will route the "
-                   "appliance's packets too; run `sysctl -w net/ipv4/conf/%s/forwarding=0`",
-                   name);
+                   "appliance's packets too; run `sysctl -w %s=0`",
+                   setting);
 }
 
 static bool has_plugin(const char *name)

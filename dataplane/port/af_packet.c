@@ -200,6 +200,9 @@ static void packet_maintain(struct port *port)
     /* ethdev does not see what we send. */
     counter_set(&port->nic.tx_frames, tx_frames);
     counter_set(&port->nic.tx_bytes, tx_bytes);
+
+    struct packet_queue *first = port->queues[0]->driver_state;
+    packet_claim_maintain(&first->claim, &port->params);
 }
 
 /* False if there is no large mbuf free to try with. */

@@ -6,6 +6,7 @@
 #include <net/if.h>
 #include <netinet/ip.h>
 #include <netinet/ip6.h>
+#include <netpacket/packet.h>
 #include <stddef.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -15,12 +16,14 @@
 #include "dataplane/log.h"
 #include "dataplane/port/interface.h"
 
-/* BPF_TCX_INGRESS, TCX_NEXT and TCX_DROP, which Debian 12's headers lack. */
+/* BPF_TCX_INGRESS, BPF_F_BEFORE, TCX_NEXT and TCX_DROP, which Debian 12's headers lack. */
 #define HOOK_INGRESS 46
+#define PLACE_FIRST (1U << 3)
 #define VERDICT_NEXT (-1)
 #define VERDICT_DROP 2
 
 #define STEPS_MAX 32
+#define REVIEW_INTERVAL_CALLS 10 /* a second */
 
 struct program {
     struct bpf_insn steps[STEPS_MAX];
@@ -69,6 +72,8 @@ static void write_program(struct program *program, const struct net_address *add
     add(program, (struct bpf_insn){.code = BPF_ALU64 | BPF_MOV | BPF_X,
                                    .dst_reg = BPF_REG_6,
                                    .src_reg = BPF_REG_1});
+    /* A guest behind the interface may have our address, with a MAC of its own. */
+    require(program, load_field(offsetof(struct __sk_buff, pkt_type)), PACKET_HOST);
     require(program, load_field(offsetof(struct __sk_buff, vlan_present)), 0);
     require(program, load_field(offsetof(struct __sk_buff, protocol)),
             htons(ipv4 ? ETHERTYPE_IP : ETHERTYPE_IPV6));
@@ -96,6 +101,7 @@ static int attach_program(int loaded, const char *interface)
     request.link_create.prog_fd = (uint32_t)loaded;
     request.link_create.target_ifindex = if_nametoindex(interface);
     request.link_create.attach_type = HOOK_INGRESS;
+    request.link_create.flags = PLACE_FIRST; /* another's verdict could end the chain */
     return (int)syscall(SYS_bpf, BPF_LINK_CREATE, &request, sizeof(request));
 }
 
@@ -114,21 +120,17 @@ static int link_address(const char *interface, const struct net_address *address
     return link;
 }
 
-/* False if the kernel still gets the address's packets. */
 static bool claim_address(struct packet_claim *claim, const char *interface,
                           const struct net_address *address)
 {
     if (!net_address_is_set(address))
         return true;
-    /* That is a mistake, and warned of. To drop its packets would cut the host off. */
-    if (interface_holds_address(address))
-        return false;
     int link = link_address(interface, address);
     if (link < 0) {
         log_event(LOG_LEVEL_INFO,
-                  "the kernel will look at our IPv%d packets on %s too (%s); with Linux 6.6 and "
-                  "CAP_BPF it is spared that",
-                  net_address_is_ipv4(address) ? 4 : 6, interface, strerror(errno));
+                  "the kernel will look at our packets on %s too (%s); with Linux 6.6 and CAP_BPF "
+                  "it is spared that",
+                  interface, strerror(errno));
         return false;
     }
     claim->links[claim->count++] = link;
@@ -138,17 +140,29 @@ static bool claim_address(struct packet_claim *claim, const char *interface,
 void packet_claim_open(struct packet_claim *claim, const struct port_params *params)
 {
     const char *name = params->device;
-    /* The program leaves tagged frames alone: the host may use the address on another VLAN. */
-    bool claimed = false;
-    if (!params->tagged) {
-        claimed = claim_address(claim, name, &params->ipv4);
-        claim_address(claim, name, &params->ipv6);
-    }
-    if (!claimed && interface_forwards(name))
+    /*
+     * The program leaves tagged frames alone: the host may use the address on another VLAN. A host
+     * that holds our address is warned of that, and must not be cut off.
+     */
+    if (!params->tagged && !interface_holds_our_address(params) &&
+        claim_address(claim, name, &params->ipv4) && claim_address(claim, name, &params->ipv6))
+        return;
+    packet_claim_close(claim);
+    char setting[INTERFACE_SETTING_MAX];
+    if (interface_forwards(params, setting))
         log_event(LOG_LEVEL_WARNING,
                   "the kernel forwards what arrives on %s, so it will pass on or refuse our "
-                  "clients' packets too; run `sysctl -w net/ipv4/conf/%s/forwarding=0`",
-                  name, name);
+                  "clients' packets too; run `sysctl -w %s=0`",
+                  name, setting);
+}
+
+void packet_claim_maintain(struct packet_claim *claim, const struct port_params *params)
+{
+    if (claim->count == 0 || ++claim->calls % REVIEW_INTERVAL_CALLS != 0 ||
+        !interface_holds_our_address(params))
+        return;
+    packet_claim_close(claim);
+    interface_warn_of_rivalry(params);
 }
 
 void packet_claim_close(struct packet_claim *claim)

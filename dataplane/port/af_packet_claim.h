@@ -13,8 +13,11 @@
 struct packet_claim {
     unsigned count;
     int links[2];
+    unsigned calls;
 };
 
 /* It needs Linux 6.6 and CAP_BPF. Without them we serve all the same, and the log says so. */
 void packet_claim_open(struct packet_claim *claim, const struct port_params *params);
+/* Gives the claim up if the host has since taken one of our addresses. */
+void packet_claim_maintain(struct packet_claim *claim, const struct port_params *params);
 void packet_claim_close(struct packet_claim *claim);

@@ -119,7 +119,7 @@ static struct net_address address_of(const struct sockaddr *address)
     return (struct net_address){0};
 }
 
-bool interface_holds_address(const struct net_address *address)
+static bool holds_address(const struct net_address *address)
 {
     struct ifaddrs *list;
     if (!net_address_is_set(address) || getifaddrs(&list) != 0)
@@ -133,14 +133,25 @@ bool interface_holds_address(const struct net_address *address)
     return held;
 }
 
-bool interface_forwards(const char *name)
+bool interface_holds_our_address(const struct port_params *params)
 {
-    return machine_read_number(0, "/proc/sys/net/ipv4/conf/%s/forwarding", name) != 0;
+    return holds_address(&params->ipv4) || holds_address(&params->ipv6);
+}
+
+bool interface_forwards(const struct port_params *params, char setting[INTERFACE_SETTING_MAX])
+{
+    snprintf(setting, INTERFACE_SETTING_MAX, "net/ipv4/conf/%s/forwarding", params->device);
+    if (net_address_is_set(&params->ipv4) && machine_read_number(0, "/proc/sys/%s", setting) != 0)
+        return true;
+    /* IPv6 has one switch for all interfaces. */
+    snprintf(setting, INTERFACE_SETTING_MAX, "net/ipv6/conf/all/forwarding");
+    return net_address_is_set(&params->ipv6) &&
+           machine_read_number(0, "/proc/sys/%s", setting) != 0;
 }
 
 static void warn_if_held(const struct net_address *address)
 {
-    if (!interface_holds_address(address))
+    if (!holds_address(address))
         return;
     char text[INET6_ADDRSTRLEN];
     if (net_address_is_ipv4(address))

@@ -3,6 +3,8 @@
 
 #include "dataplane/port/port.h"
 
+#define INTERFACE_SETTING_MAX 64
+
 /* That port.device is an Ethernet interface which is up and can carry port.mtu. */
 bool interface_preflight(const struct port_params *params, struct port_needs *needs,
                          struct port_error *error);
@@ -16,8 +18,9 @@ unsigned interface_rx_queue_count(const char *name);
 unsigned interface_combined_queue_count(const char *name);
 
 /* Whether any interface does: the kernel answers for an address on all of them. */
-bool interface_holds_address(const struct net_address *address);
-bool interface_forwards(const char *name);
+bool interface_holds_our_address(const struct port_params *params);
+/* Whether the kernel forwards an IP version that we use. If so, names the sysctl that says so. */
+bool interface_forwards(const struct port_params *params, char setting[INTERFACE_SETTING_MAX]);
 /* Logs a warning for each of our addresses that the kernel would answer for too. */
 void interface_warn_of_rivalry(const struct port_params *params);
 

@@ -32,9 +32,8 @@ def packets_seen_of_100_requests(appliance, ip):
         return packets_seen(appliance.host) - before
 
 
-def assert_host_is_reached(link, ip):
-    listener = link.server.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET,
-                                  socket.SOCK_DGRAM)
+def assert_is_reached(link, host, ip):
+    listener = host.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET, socket.SOCK_DGRAM)
     listener.bind((ip, 7))
     link.client.connect((ip, 7), socket.SOCK_DGRAM).send(b"hello")
     assert listener.recv(16) == b"hello"
@@ -56,7 +55,7 @@ def test_host_keeps_its_addresses_on_the_same_interface(link):
     link.client.ip("route add 2001::/16 dev eth0")
     link.appliance({"network.ipv6": f"{link.server_ip6}/64"})
     for ip in own:
-        assert_host_is_reached(link, ip)
+        assert_is_reached(link, link.server, ip)
 
 
 def test_host_is_not_cut_off_from_an_address_that_both_hold(link):
@@ -64,13 +63,31 @@ def test_host_is_not_cut_off_from_an_address_that_both_hold(link):
     appliance = link.appliance(ready=None)
     appliance.wait_for_log("warning: .*holds our address")
     appliance.wait_for_log("ready")
-    assert_host_is_reached(link, link.server_ip)
+    assert_is_reached(link, link.server, link.server_ip)
+
+
+def test_host_gets_an_address_that_it_takes_later(link):
+    appliance = link.appliance()
+    link.server.ip(f"address add {link.server_ip}/24 dev eth0")
+    appliance.wait_for_log("warning: .*holds our address")
+    assert_is_reached(link, link.server, link.server_ip)
+
+
+def test_guest_with_the_same_address_and_its_own_mac_keeps_its_packets(lab, link):
+    """As with anycast, or a balancer whose servers answer directly."""
+    guest = lab.host("guest")
+    link.server.ip(f"link add link eth0 name eth0 netns {guest.name} type macvlan")
+    guest.ip(f"address add {link.server_ip}/24 dev eth0", "link set eth0 up")
+    link.appliance()
+    link.client.ip(f"neighbour replace {link.server_ip} lladdr {guest.mac().hex(':')} "
+                   f"dev {link.client_interface} nud permanent")
+    assert_is_reached(link, guest, link.server_ip)
 
 
 def test_crash_leaves_the_address_to_the_host(link):
     link.appliance().kill()
     link.server.ip(f"address add {link.server_ip}/24 dev eth0")
-    assert_host_is_reached(link, link.server_ip)
+    assert_is_reached(link, link.server, link.server_ip)
 
 
 @needs_the_hook
@@ -85,9 +102,12 @@ def test_serves_without_the_capability_and_says_so(link):
     appliance = link.appliance({}, "-v", wrapper=WITHOUT_BPF)
     exercises.round_trip_values(appliance)
     assert packets_seen_of_100_requests(appliance, appliance.ip) >= 100
-    assert re.search("info: .*IPv4 packets on eth0.*CAP_BPF", appliance.log)
+    assert re.search("info: .*packets on eth0.*CAP_BPF", appliance.log)
 
 
-def test_forwarding_is_warned_of_without_the_capability(link):
-    link.server.sysctl("net.ipv4.ip_forward", 1)
-    link.appliance(ready=None, wrapper=WITHOUT_BPF).wait_for_log("warning: .*eth0/forwarding=0")
+@pytest.mark.parametrize("family, setting", [("ipv4", "net/ipv4/conf/eth0/forwarding"),
+                                             ("ipv6", "net/ipv6/conf/all/forwarding")])
+def test_forwarding_is_warned_of_without_the_capability(link, family, setting):
+    link.server.sysctl(setting.replace("/", "."), 1)
+    config = {"network.ipv6": f"{link.server_ip6}/64"} if family == "ipv6" else {}
+    link.appliance(config, ready=None, wrapper=WITHOUT_BPF).wait_for_log(f"warning: .*{setting}=0")
