@@ -66,6 +66,7 @@ def test_host_is_not_cut_off_from_an_address_that_both_hold(link):
     assert_is_reached(link, link.server, link.server_ip)
 
 
+@needs_the_hook
 def test_host_gets_an_address_that_it_takes_later(link):
     appliance = link.appliance()
     link.server.ip(f"address add {link.server_ip}/24 dev eth0")
