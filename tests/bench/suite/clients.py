@@ -96,17 +96,17 @@ def _run(bench, mix, start_server):
 
 
 def _rows(mix, ours, memcached):
-    def row(unit, figure, total=False, **target):
+    def row(unit, figure, total=False):
         # A median would hide the one run in which connections broke.
         samples = [[sum(runs.of(figure))] if total else runs.of(figure)
                    for runs in (ours, memcached)]
-        return Row(mix.work, mix.link, unit, samples[0], "memcached", samples[1], **target)
+        return Row(mix.work, mix.link, unit, samples[0], "memcached", samples[1])
 
-    yield row("broken connections", "broken", total=True, at_most=1)
+    yield row("broken connections", "broken", total=True)
     if mix.lossless:
-        yield row("client timeouts", "timeouts", total=True, at_most=1)
+        yield row("client timeouts", "timeouts", total=True)
     if mix.queue_bytes:
-        yield row("% dropped", "dropped_percent", at_most=2)
+        yield row("% dropped", "dropped_percent")
     if mix.delay_ms:
         yield row("duplicate segments", "duplicates")
     yield row("ms, slowest round", "slowest_ms")

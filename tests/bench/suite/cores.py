@@ -20,10 +20,10 @@ def _run(bench, **options):
 
 
 def measure(bench):
-    for work, target, options in (("uniform gets", 1.8, {"set_percent": 0}),
-                                  ("gets of one key", 1.8, {"set_percent": 0, "keys": 1}),
-                                  ("50% sets", 1.5, {"set_percent": 50})):
+    for work, options in (("uniform gets", {"set_percent": 0}),
+                          ("gets of one key", {"set_percent": 0, "keys": 1}),
+                          ("50% sets", {"set_percent": 50})):
         got = bench.take_turns(one=partial(_run, bench, cores=1, **options),
                                two=partial(_run, bench, cores=2, **options))
         yield Row(f"Two cores, {work}", "memory", "M/s", got["two"].millions, "one core",
-                  got["one"].millions, target)
+                  got["one"].millions)

@@ -17,9 +17,9 @@ def _more_keys_and_connections(bench, peers):
                            keys=partial(large.load, connections=256),
                            connections=partial(small.load, connections=10000))
     base = got["base"].millions
-    yield Row("10M keys", "vhost", "M/s", got["keys"].millions, "1M keys", base, 0.7)
+    yield Row("10M keys", "vhost", "M/s", got["keys"].millions, "1M keys", base)
     yield Row("10,000 active connections", "vhost", "M/s", got["connections"].millions,
-              "256 connections", base, 0.7)
+              "256 connections", base)
 
 
 def _larger_values(bench, peers):

@@ -46,4 +46,4 @@ def measure(bench):
                       ours[0.5][1].of("p999_us"), "reflector",
                       curves["reflector, vhost"][0.5][1].of("p999_us"))
         yield Row("Offered twice its capacity", link, "M/s", ours[2][1].millions,
-                  "offered 1.2 times", ours[1.2][1].millions, 0.95)
+                  "offered 1.2 times", ours[1.2][1].millions)

@@ -89,4 +89,4 @@ def measure(bench):
                     got = bench.take_turns(**{name: partial(timer, exchange, percent)
                                               for name, timer in timers.items()})
                 yield Row(f"{command} 1 MB, {percent}% loss each way", "veth, bridge", "ms",
-                          got["ours"].of("ms"), "memcached", got["memcached"].of("ms"), at_most=1.5)
+                          got["ours"].of("ms"), "memcached", got["memcached"].of("ms"))

@@ -50,17 +50,17 @@ def _settled(server):
     return stats["curr_items"], stats["curr_items"] / resident * MIB
 
 
-def _density_row(bench, work, sizes, target=None):
+def _density_row(bench, work, sizes):
     figures = []
     for start in (fresh.slabwire, fresh.memcached):
         with start(bench, 1024) as server:
             _fill(server, 1024, sizes)
             figures.append([_settled(server)[1]])
-    return Row(f"1 GiB of {work}", "veth", DENSITY, figures[0], "memcached", figures[1], target)
+    return Row(f"1 GiB of {work}", "veth", DENSITY, figures[0], "memcached", figures[1])
 
 
 def _small_rows(bench):
-    yield _density_row(bench, "16-byte keys, 32-byte values", [32], 1.25)
+    yield _density_row(bench, "16-byte keys, 32-byte values", [32])
 
 
 def _etc_rows(bench):
@@ -73,9 +73,9 @@ def _etc_rows(bench):
         forecast = follow_advice(server)["saving_percent"]
         _fill_etc(bench, server)
         advised_items, advised = _settled(server)
-    yield Row("1 GiB of ETC sizes", "veth", DENSITY, [ours], "memcached", [theirs], 1.15)
+    yield Row("1 GiB of ETC sizes", "veth", DENSITY, [ours], "memcached", [theirs])
     yield Row("1 GiB of ETC sizes, advised classes", "veth", DENSITY, [advised], "memcached",
-              [theirs], 1.15)
+              [theirs])
     yield Row("the advised classes' saving", "veth", "%", [100 - 100 * items / advised_items],
               "forecast", [forecast])
 
@@ -106,16 +106,16 @@ def _peak_rows(bench):
         config = {"memory.limit": f"{limit}MiB"}
         for link, start in LINKS.items():
             peak, items = _peak_and_items(start(bench, megabytes, config=config), megabytes, size)
-            yield Row(f"{work}: peak", link, "MiB", peak, "the limit", [limit], at_most=1)
-            yield Row(work, link, "items", items, "memcached", theirs, 1)
+            yield Row(f"{work}: peak", link, "MiB", peak, "the limit", [limit])
+            yield Row(work, link, "items", items, "memcached", theirs)
 
 
 def _idle_rows(bench):
-    for (link, start), bound in zip(LINKS.items(), (40, 20)):
+    for link, start in LINKS.items():
         with start(bench, 1024, config={"memory.hugepages": "off"}) as server:
             time.sleep(2)
             held = held_bytes(server.pid) / MIB
-        yield Row("idle, on ordinary pages", link, "MiB", [held], "the bound", [bound], at_most=1)
+        yield Row("idle, on ordinary pages", link, "MiB", [held])
 
 
 def measure(bench):

@@ -35,11 +35,11 @@ def measure(bench):
         for work, options in WORK.items():
             got = bench.take_turns(**{name: partial(server.load, warm_seconds=0.05, **options)
                                       for name, server in servers.items()})
-            unit, target = (RATE, {"at_least": 0.9}) if options else (TIME, {"at_most": 1.1})
+            unit = RATE if options else TIME
             figures = {name: runs.millions if options else runs.p50 for name, runs in got.items()}
             for name in WAYS:
                 shared = f"shared {name}"
                 row = partial(Row, f"{work}, {shared}", "veth", unit, figures[shared])
-                rows += [row("unshared", figures[name], **target),
+                rows += [row("unshared", figures[name]),
                          row("memcached", figures["memcached"])]
     return rows

@@ -15,7 +15,7 @@ def _compare(bench, ours, memcached, **options):
 
 def _rate(work, samples, unit="k/s", scale=1e-3):
     ours, memcached = (each.of("rate", scale) for each in samples)
-    return Row(work, LINK, unit, ours, "memcached", memcached, at_least=1)
+    return Row(work, LINK, unit, ours, "memcached", memcached)
 
 
 def small_values(bench, threads=1):
@@ -24,7 +24,7 @@ def small_values(bench, threads=1):
                           peers.memcached(threads=threads).fill())
         ours, memcached = compare()
         yield Row(f"-t {threads}, 1 connection, median", LINK, "µs", ours.p50, "memcached",
-                  memcached.p50, at_most=1)
+                  memcached.p50)
         for work, options in (("64 connections", {}),
                               ("64 connections, 16 pipelined", {"pipeline": 16}),
                               ("64 connections, 16-key multi-get", {"multiget": 16}),

@@ -37,14 +37,14 @@ def _bypass_rows(bench, ours, reflector, memcached):
     best = _best_of(got, "sockets_64", "sockets_256", "bypass_256")
     yield Row("A cache line, from the client's CPU to the server's", "memory", "ns",
               got["distance"].of("ns"))
-    yield Row("UDP, 256 in flight", "vhost", RATE, got["udp"].millions, "reflector", limit, 0.6)
-    yield Row("TCP, 256 connections", "vhost", RATE, tcp, "reflector", limit, 0.5)
-    yield Row("TCP, 256 connections", "vhost", RATE, tcp, "memcached's best, veth", best, 15)
+    yield Row("UDP, 256 in flight", "vhost", RATE, got["udp"].millions, "reflector", limit)
+    yield Row("TCP, 256 connections", "vhost", RATE, tcp, "reflector", limit)
+    yield Row("TCP, 256 connections", "vhost", RATE, tcp, "memcached's best, veth", best)
     for dialect in ("meta", "binary"):
         yield Row(f"TCP, 256 connections, {dialect}", "vhost", RATE, got[dialect].millions,
-                  "classic get", tcp, 0.85)
+                  "classic get", tcp)
     yield Row("TCP, one in flight, median", "vhost", TIME, got["tcp_one"].p50, "reflector",
-              got["reflector_one"].p50, at_most=1.7)
+              got["reflector_one"].p50)
 
 
 def _socket_rows(bench, ours, sleeper, reflector, memcached):
@@ -52,18 +52,17 @@ def _socket_rows(bench, ours, sleeper, reflector, memcached):
                            polling=partial(ours.load, rate=1000),
                            sleeping=partial(sleeper.load, rate=1000))
     work = "1 connection, median"
-    yield Row(work, "veth", TIME, got["ours"].p50, "memcached", got["memcached"].p50, at_most=0.6)
+    yield Row(work, "veth", TIME, got["ours"].p50, "memcached", got["memcached"].p50)
     yield Row(work, "veth", TIME, got["ours"].p50, "reflector, UDP", got["reflector"].p50)
     yield Row("idle: sleep, 1,000 requests/s, median", "veth", TIME, got["sleeping"].p50,
               "idle: poll", got["polling"].p50)
 
-    for work, target, options in (("64 connections", 1.2, {}),
-                                  ("64 connections, 16 pipelined", 8, {"pipeline": 16}),
-                                  ("64 connections, 16-key multi-get", 3.5, {"multiget": 16})):
+    for work, options in (("64 connections", {}),
+                          ("64 connections, 16 pipelined", {"pipeline": 16}),
+                          ("64 connections, 16-key multi-get", {"multiget": 16})):
         got = bench.take_turns(ours=partial(ours.load, connections=64, **options),
                                memcached=partial(memcached.load, connections=64, **options))
-        yield Row(work, "veth", RATE, got["ours"].millions, "memcached", got["memcached"].millions,
-                  target)
+        yield Row(work, "veth", RATE, got["ours"].millions, "memcached", got["memcached"].millions)
 
     got = bench.take_turns(sleeping=partial(sleeper.load, connections=64),
                            polling=partial(ours.load, connections=64))

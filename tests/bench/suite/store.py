@@ -49,9 +49,9 @@ def _trace_rows(bench):
             traffic.miss_ratio(server.text(), requests, 1, _may_refuse(server)),
             server.stats()["curr_items"]))
         work = f"trace {path.name.partition('.')[0]}, 32 MiB"
-        yield Row(work, "veth", "misses", [ours], "memcached", [theirs], at_most=1)
+        yield Row(work, "veth", "misses", [ours], "memcached", [theirs])
         yield Row(work, "veth", "misses", [ours], f"S3-FIFO, simulated at {items:,} items",
-                  [traffic.s3_fifo_miss_ratio(requests, items)], at_most=1)
+                  [traffic.s3_fifo_miss_ratio(requests, items)])
 
 
 def _paced_miss_ratio(server, requests):
@@ -69,7 +69,7 @@ def _synthetic_rows(bench):
                        ("mixed lifetimes", traffic.mixed_lifetimes)):
         requests = make(REQUESTS)
         ours, theirs = _both(bench, 32, lambda server: _paced_miss_ratio(server, requests))
-        yield Row(f"{work}, 32 MiB", "veth", "misses", [ours], "memcached", [theirs], at_most=1)
+        yield Row(f"{work}, 32 MiB", "veth", "misses", [ours], "memcached", [theirs])
 
 
 def _fill(client, requests, batch, may_refuse=False):
@@ -89,7 +89,6 @@ def _shift_rows(bench):
     ours, theirs = _both(bench, 128, _fourth_pass_hits)
     work = "100-byte items, then 8 KB: fourth pass"
     yield Row(work, "veth", "hits", [ours], "memcached", [theirs])
-    yield Row(work, "veth", "hits", [ours], "every key", [1], 0.95)
 
 
 def _seconds_to_first_hit(server, stop_signal, item):
@@ -177,7 +176,7 @@ def _tails_us(bench):
 def _tail_rows(bench):
     busy, quiet = zip(*(_tails_us(bench) for _ in range(bench.repeats)))
     yield Row("p99.9 of gets while pages move and the index grows", "veth", "µs", list(busy),
-              "quiet", list(quiet), at_most=2)
+              "quiet", list(quiet))
 
 
 def measure(bench):

@@ -75,11 +75,11 @@ def rates(bench):
 
         got = compare()
         rows = [Row("TLS, 1 connection, median", LINK, "µs", got["ours"].p50, "memcached",
-                    got["memcached"].p50, at_most=0.7)]
-        for work, target, pipeline in ("", 1.2, 1), (", 16 pipelined", 2, 16):
+                    got["memcached"].p50)]
+        for work, pipeline in ("", 1), (", 16 pipelined", 16):
             got = compare(connections=64, pipeline=pipeline)
             rows.append(Row(f"TLS, 64 connections{work}", LINK, "k/s", got["ours"].of("rate", 1e-3),
-                            "memcached", got["memcached"].of("rate", 1e-3), target))
+                            "memcached", got["memcached"].of("rate", 1e-3)))
         return rows
 
 

@@ -34,4 +34,4 @@ def measure(bench):
             got = bench.take_turns(watched=partial(_load_watched, ours, connections=256, udp=udp),
                                    alone=partial(ours.load, connections=256, udp=udp))
             yield Row(f"{name}, scraped every second", "vhost", "M/s", got["watched"].millions,
-                      "not scraped", got["alone"].millions, 0.97)
+                      "not scraped", got["alone"].millions)

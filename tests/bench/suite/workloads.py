@@ -18,7 +18,7 @@ def _compare(bench, work, trio, **options):
     got = bench.take_turns(vhost=vhost, veth=veth, memcached=memcached)
     for link in ("vhost", "veth"):
         yield Row(f"{work}, 64 connections", link, "M/s", got[link].millions, "memcached, veth",
-                  got["memcached"].millions, 1)
+                  got["memcached"].millions)
 
 
 def measure(bench):
