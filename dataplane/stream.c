@@ -2,12 +2,20 @@
 
 #include <string.h>
 
+#include <rte_common.h>
+
 #include "dataplane/proto/transport.h"
 #include "dataplane/stream_internal.h"
 #include "dataplane/tls/tls.h"
 
 /* An alarm that is this late shows that the process stood still. */
 #define FROZEN_US 1000000
+
+/* Input that a turn leaves unread has to be copied, so a turn goes back to it a few times. */
+#define ROUNDS_MAX 4
+
+/* So much input in one round, with less output, is an upload. */
+#define UPLOAD_BYTES_MIN 1200
 
 static void sink_flush(struct stream_sink *sink)
 {
@@ -47,7 +55,7 @@ void stream_service_init(struct stream_service *service, const struct service_pa
     }
 }
 
-void stream_end_session(struct stream_service *service, struct stream *stream)
+static void end_session(struct stream_service *service, struct stream *stream)
 {
     if (stream->open)
         proto_session_close(service->engine, &stream->session);
@@ -56,7 +64,7 @@ void stream_end_session(struct stream_service *service, struct stream *stream)
 
 static void stream_let_go(struct stream_service *service, struct stream *stream)
 {
-    stream_end_session(service, stream);
+    end_session(service, stream);
     if (stream->channel)
         tls_channel_destroy(stream->channel);
     stream->channel = NULL;
@@ -188,7 +196,7 @@ bool stream_take_events(struct stream_service *service, struct tcp_ready ready)
     return !(ready.events & TCP_EVENT_ALARM) || stream_survives_alarm(service, ready.connection);
 }
 
-inline void stream_note_progress(struct stream_service *service, struct tcp_connection *connection,
+static inline void note_progress(struct stream_service *service, struct tcp_connection *connection,
                                  bool holding, uint32_t moved)
 {
     struct stream *stream = tcp_user(connection);
@@ -212,45 +220,64 @@ inline void stream_note_progress(struct stream_service *service, struct tcp_conn
     }
 }
 
-/* False if the watcher only found that there is nothing new. */
-static bool stream_finish_watching(struct stream_service *service, const struct stream_sink *sink,
-                                   uint32_t unread)
+void stream_wind_up(struct stream_service *service, struct tcp_connection *connection,
+                    uint32_t moved)
 {
-    struct stream *stream = tcp_user(sink->connection);
+    struct stream *stream = tcp_user(connection);
 
-    stream->holding = false;
-    if (tcp_input_ended(sink->connection))
-        stream_close(service, sink->connection);
-    else if (unread > 0)
-        tcp_wake(service->tcp, sink->connection);
+    end_session(service, stream);
+    if (stream->channel)
+        tls_shutdown(stream->channel);
+    if (stream->channel && tls_is_blocked(stream->channel))
+        note_progress(service, connection, true, moved);
     else
-        tcp_set_alarm(service->tcp, sink->connection, service->now_us + PROTO_WAIT_US);
-    return sink->written > 0;
+        stream_close(service, connection);
 }
 
-/* Returns whether it counts as served. */
-static bool stream_finish_job(struct stream_service *service, const struct proto_job *job,
-                              struct stream_sink *sink)
+/* Returns whether it counts as served: a watcher that found nothing new does not. */
+static __rte_always_inline bool finish_job(struct stream_service *service,
+                                           const struct proto_job *job,
+                                           struct stream_outcome outcome)
 {
-    struct tcp_connection *connection = sink->connection;
+    struct tcp_connection *connection = outcome.connection;
+    const enum proto_status status = job->status;
 
-    sink_flush(sink);
-    uint32_t unread = tcp_consume(service->tcp, connection, job->consumed);
-    if (job->status == PROTO_WAITING)
-        return stream_finish_watching(service, sink, unread);
-    if (job->status == PROTO_CLOSE || (job->status == PROTO_DONE && tcp_input_ended(connection))) {
-        stream_close(service, connection);
+    if (status == PROTO_CLOSE || outcome.finished) {
+        stream_wind_up(service, connection, outcome.received + outcome.sent);
         return true;
     }
-    if (job->consumed >= STREAM_UPLOAD_BYTES_MIN && sink->written < job->consumed && unread == 0)
-        tcp_invite(service->tcp, connection);
-    if (job->status == PROTO_YIELDED || (job->status == PROTO_DONE && unread > 0))
+    if (status == PROTO_YIELDED || (outcome.has_input && status != PROTO_BLOCKED))
         tcp_wake(service->tcp, connection);
+    if (status == PROTO_WAITING) {
+        ((struct stream *)tcp_user(connection))->holding = false;
+        tcp_set_alarm(service->tcp, connection, service->now_us + PROTO_WAIT_US);
+        return outcome.sent > 0;
+    }
+    if (outcome.received >= UPLOAD_BYTES_MIN && outcome.sent < outcome.received && outcome.drained)
+        tcp_invite(service->tcp, connection);
     /* A session that yields is held up by us, not by its client. */
-    stream_note_progress(service, connection, proto_session_holds_memory(job->session),
-                         job->status == PROTO_YIELDED ? TRANSPORT_PROGRESS_MIN_BYTES
-                                                      : job->consumed + sink->written);
+    note_progress(
+        service, connection, outcome.holds_memory || proto_session_holds_memory(job->session),
+        status == PROTO_YIELDED ? TRANSPORT_PROGRESS_MIN_BYTES : outcome.received + outcome.sent);
     return true;
+}
+
+static inline struct stream_outcome settle_job(struct stream_service *service, unsigned index)
+{
+    struct stream_sink *sink = &service->sinks[index];
+    struct tcp_connection *connection = sink->connection;
+    const struct proto_job *job = &service->jobs[index];
+
+    sink_flush(sink);
+    const uint32_t unread = tcp_consume(service->tcp, connection, job->consumed);
+    return (struct stream_outcome){
+        .connection = connection,
+        .received = job->consumed,
+        .sent = sink->written,
+        .drained = unread == 0,
+        .has_input = unread > 0,
+        .finished = stream_job_caught_up(job) && tcp_input_ended(connection),
+    };
 }
 
 static unsigned prepare_jobs(struct stream_service *service, const struct tcp_ready *ready,
@@ -281,24 +308,34 @@ static unsigned prepare_jobs(struct stream_service *service, const struct tcp_re
     return job_count;
 }
 
-unsigned stream_service_run(struct stream_service *service, uint64_t now_us)
+/* `secure` is a constant, so that clear text pays nothing for TLS. */
+static __rte_always_inline unsigned run_rounds(struct stream_service *service, bool secure)
 {
     struct tcp_ready ready[NET_BURST_MAX];
     unsigned served = 0;
 
-    service->now_us = now_us;
-    if (service->tls)
-        return stream_tls_run(service);
-    for (unsigned round = 0; round < STREAM_ROUNDS_MAX; round++) {
+    for (unsigned round = 0; round < ROUNDS_MAX; round++) {
         unsigned count = tcp_poll(service->tcp, ready, NET_BURST_MAX);
         if (count == 0)
             break;
-        count = prepare_jobs(service, ready, count);
+        count = secure ? stream_tls_prepare_jobs(service, ready, count)
+                       : prepare_jobs(service, ready, count);
         proto_serve(service->engine, service->jobs, count);
         for (unsigned i = 0; i < count; i++)
-            served += stream_finish_job(service, &service->jobs[i], &service->sinks[i]);
+            served +=
+                finish_job(service, &service->jobs[i],
+                           secure ? stream_tls_settle_job(service, i) : settle_job(service, i));
     }
     return served;
+}
+
+unsigned stream_service_run(struct stream_service *service, uint64_t now_us)
+{
+    service->now_us = now_us;
+    if (!service->tls)
+        return run_rounds(service, false);
+    stream_tls_collect(service);
+    return run_rounds(service, true);
 }
 
 void stream_service_hang_up(struct stream_service *service)

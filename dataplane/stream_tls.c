@@ -1,5 +1,5 @@
 /*
- * The stream service's rounds with TLS. Each job of a burst has a record's worth of clear text in
+ * The stream service's jobs with TLS. Each job of a burst has a record's worth of clear text in
  * each direction, so a connection's replies share a record, and an idle one has no buffer.
  */
 #include <stdlib.h>
@@ -111,10 +111,15 @@ bool stream_service_secure(struct stream_service *service, const struct service_
     return true;
 }
 
+void stream_tls_collect(struct stream_service *service)
+{
+    tls_home_collect(&service->tls->home, on_return);
+}
+
 void stream_service_destroy(struct stream_service *service)
 {
     if (service->tls)
-        tls_home_collect(&service->tls->home, on_return);
+        stream_tls_collect(service);
     free(service->tls);
 }
 
@@ -135,20 +140,6 @@ static void end_in_error(struct stream_service *service, struct tcp_connection *
 {
     proto_session_set_ending(&((struct stream *)tcp_user(connection))->session, PROTO_ENDING_ERROR);
     stream_close(service, connection);
-}
-
-/* The connection outlives its session until TCP has taken the last record. */
-static void wind_up(struct stream_service *service, struct tcp_connection *connection,
-                    uint32_t moved)
-{
-    struct stream *stream = tcp_user(connection);
-
-    stream_end_session(service, stream);
-    tls_shutdown(stream->channel);
-    if (tls_is_blocked(stream->channel))
-        stream_note_progress(service, connection, true, moved);
-    else
-        stream_close(service, connection);
 }
 
 /* False if the connection is gone. */
@@ -190,7 +181,7 @@ static bool prepare_job(struct stream_service *service, struct tcp_connection *c
             tls_write(stream->channel, span_of(PROTO_REFUSAL));
     }
     if (!stream->open) {
-        wind_up(service, connection, tls->sent - sent);
+        stream_wind_up(service, connection, tls->sent - sent);
         return false;
     }
     job->sink = (struct proto_sink){.extend = sink_extend};
@@ -203,48 +194,10 @@ static bool prepare_job(struct stream_service *service, struct tcp_connection *c
     return true;
 }
 
-/* Returns whether it counts as served. */
-static bool finish_job(struct stream_service *service, const struct proto_job *served,
-                       struct tls_job *job)
-{
-    struct tcp_connection *connection = job->connection;
-    struct stream *stream = tcp_user(connection);
-    const enum proto_status status = served->status;
-    const struct span rest = {job->input + served->consumed, job->text.length - served->consumed};
-
-    if (!seal_output(job) || !tls_unread(job->channel, rest) ||
-        (status == PROTO_BLOCKED && !tls_is_blocked(job->channel))) {
-        end_in_error(service, connection);
-        return true;
-    }
-    const bool caught_up = status == PROTO_DONE || status == PROTO_WAITING;
-    const uint32_t moved =
-        status == PROTO_YIELDED ? TRANSPORT_PROGRESS_MIN_BYTES : job->received + job->sent;
-    if (status == PROTO_CLOSE || (caught_up && job->input_ended)) {
-        wind_up(service, connection, moved);
-        return true;
-    }
-    const bool has_input = tls_has_input(job->channel) || tcp_input_ended(connection);
-    if (status == PROTO_YIELDED || (caught_up && has_input))
-        tcp_wake(service->tcp, connection);
-    if (status == PROTO_WAITING) {
-        stream->holding = false;
-        tcp_set_alarm(service->tcp, connection, service->now_us + PROTO_WAIT_US);
-        return job->sent > 0;
-    }
-    if (caught_up && job->received >= STREAM_UPLOAD_BYTES_MIN && job->sent < job->received)
-        tcp_invite(service->tcp, connection);
-    stream_note_progress(
-        service, connection,
-        proto_session_holds_memory(&stream->session) || tls_holds_memory(job->channel), moved);
-    return true;
-}
-
-static unsigned run_round(struct stream_service *service, const struct tcp_ready *ready,
-                          unsigned count)
+unsigned stream_tls_prepare_jobs(struct stream_service *service, const struct tcp_ready *ready,
+                                 unsigned count)
 {
     unsigned job_count = 0;
-    unsigned served = 0;
 
     for (unsigned i = 0; i < count; i++) {
         struct tls_job *job = &service->tls->jobs[job_count];
@@ -257,23 +210,27 @@ static unsigned run_round(struct stream_service *service, const struct tcp_ready
             .input_count = job->text.length > 0,
         };
     }
-    proto_serve(service->engine, service->jobs, job_count);
-    for (unsigned i = 0; i < job_count; i++)
-        served += finish_job(service, &service->jobs[i], &service->tls->jobs[i]);
-    return served;
+    return job_count;
 }
 
-unsigned stream_tls_run(struct stream_service *service)
+struct stream_outcome stream_tls_settle_job(struct stream_service *service, unsigned index)
 {
-    struct tcp_ready ready[NET_BURST_MAX];
-    unsigned served = 0;
+    struct proto_job *served = &service->jobs[index];
+    struct tls_job *job = &service->tls->jobs[index];
+    const struct span rest = {job->input + served->consumed, job->text.length - served->consumed};
 
-    tls_home_collect(&service->tls->home, on_return);
-    for (unsigned round = 0; round < STREAM_ROUNDS_MAX; round++) {
-        const unsigned count = tcp_poll(service->tcp, ready, NET_BURST_MAX);
-        if (count == 0)
-            break;
-        served += run_round(service, ready, count);
+    if (!seal_output(job) || !tls_unread(job->channel, rest) ||
+        (served->status == PROTO_BLOCKED && !tls_is_blocked(job->channel))) {
+        proto_session_set_ending(served->session, PROTO_ENDING_ERROR);
+        served->status = PROTO_CLOSE;
     }
-    return served;
+    return (struct stream_outcome){
+        .connection = job->connection,
+        .received = job->received,
+        .sent = job->sent,
+        .drained = rest.length == 0,
+        .has_input = tls_has_input(job->channel) || tcp_input_ended(job->connection),
+        .finished = stream_job_caught_up(served) && job->input_ended,
+        .holds_memory = tls_holds_memory(job->channel),
+    };
 }
