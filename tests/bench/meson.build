@@ -9,11 +9,10 @@ bench_load = declare_dependency(
 
 executable('bench-distance', 'distance.c', dependencies: threads)
 executable('bench-sockets', 'sockets.c', dependencies: [bench_load, openssl])
-executable('bench-bypass',
-           files('bypass/link.c', 'bypass/main.c', 'bypass/tcp_client.c', 'bypass/udp_client.c'),
-           dependencies: [bench_load, net, dpdk])
-executable('bench-cores', files('cores/feeder.c', 'cores/main.c'),
-           dependencies: [bench_load, dataplane, stats])
+bypass_client = files('bypass/link.c', 'bypass/tcp_client.c', 'bypass/udp_client.c')
+executable('bench-bypass', 'bypass/main.c', bypass_client, dependencies: [bench_load, net, dpdk])
+executable('bench-cores', files('cores/main.c', 'cores/memory_link.c'), bypass_client,
+           dependencies: [bench_load, app])
 executable('bench-clients', files('clients/crowd.c', 'clients/main.c', 'clients/script.c'),
            dependencies: bench_load)
 

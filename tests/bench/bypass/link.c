@@ -2,48 +2,24 @@
 
 #include <err.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include <rte_arp.h>
-#include <rte_cycles.h>
-#include <rte_ethdev.h>
+#include <rte_mbuf.h>
 
-#define PORT 0
-#define DESCRIPTORS 1024
-#define MBUFS 4095
 #define ARP_INTERVAL_NS 10000000
 #define ARP_TRIES 1000
+#define FAREWELL_NS 20000000
 
 struct __attribute__((packed, aligned(2))) arp_frame {
     struct rte_ether_hdr ethernet;
     struct rte_arp_hdr arp;
 };
 
-uint64_t link_now_ns(const struct link *link)
-{
-    return (uint64_t)(int64_t)((double)(int64_t)rte_rdtsc() * link->ns_per_cycle);
-}
-
-/* The EAL's own figure is rounded to 10 MHz. */
-static double measure_ns_per_cycle(void)
-{
-    struct timespec start;
-    struct timespec end;
-
-    clock_gettime(CLOCK_MONOTONIC, &start);
-    uint64_t cycles = rte_rdtsc_precise();
-    rte_delay_ms(20);
-    clock_gettime(CLOCK_MONOTONIC, &end);
-    cycles = rte_rdtsc_precise() - cycles;
-    return ((double)(end.tv_sec - start.tv_sec) * 1e9 + (double)(end.tv_nsec - start.tv_nsec)) /
-           (double)cycles;
-}
-
 void link_flush(struct link *link)
 {
     if (link->sending_count == 0)
         return;
-    unsigned sent = rte_eth_tx_burst(PORT, 0, link->sending, (uint16_t)link->sending_count);
+    unsigned sent = link->device->send(link->device, link->sending, link->sending_count);
     link->sending_count -= sent;
     for (unsigned i = 0; i < link->sending_count; i++)
         link->sending[i] = link->sending[sent + i];
@@ -53,7 +29,7 @@ void link_flush(struct link *link)
  */
 static void restock(struct link *link)
 {
-    if (rte_pktmbuf_alloc_bulk(link->pool, link->spare, LINK_BURST) != 0)
+    if (rte_pktmbuf_alloc_bulk(link->device->pool, link->spare, LINK_BURST) != 0)
         return;
     link->spare_count = LINK_BURST;
     for (unsigned i = LINK_BURST; i-- > 0;) {
@@ -141,7 +117,7 @@ unsigned link_receive(struct link *link, struct span packets[LINK_BURST])
     unsigned count = 0;
 
     rte_pktmbuf_free_bulk(link->received, link->received_count);
-    link->received_count = rte_eth_rx_burst(PORT, 0, link->received, LINK_BURST);
+    link->received_count = link->device->receive(link->device, link->received, LINK_BURST);
     for (unsigned i = 0; i < link->received_count; i++) {
         const char *bytes = rte_pktmbuf_mtod(link->received[i], const char *);
         rte_prefetch0(bytes);
@@ -161,33 +137,13 @@ unsigned link_receive(struct link *link, struct span packets[LINK_BURST])
     return count;
 }
 
-static void start_port(struct link *link)
-{
-    struct rte_eth_conf conf = {0};
-    uint16_t receive_slots = DESCRIPTORS;
-    uint16_t send_slots = DESCRIPTORS;
-    unsigned node = rte_socket_id();
-
-    link->pool =
-        rte_pktmbuf_pool_create("frames", MBUFS, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, (int)node);
-    if (!link->pool || rte_eth_dev_configure(PORT, 1, 1, &conf) < 0 ||
-        rte_eth_dev_adjust_nb_rx_tx_desc(PORT, &receive_slots, &send_slots) < 0 ||
-        rte_eth_rx_queue_setup(PORT, 0, receive_slots, node, NULL, link->pool) < 0 ||
-        rte_eth_tx_queue_setup(PORT, 0, send_slots, node, NULL) < 0 || rte_eth_dev_start(PORT) < 0)
-        errx(EXIT_FAILURE, "no port could be started: name one with the EAL's -a or --vdev");
-}
-
-void link_open(struct link *link, const struct options *options)
+void link_open(struct link *link, struct link_device *device, const struct options *options)
 {
     struct rte_ether_addr everyone = {{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}};
-    struct rte_ether_addr own;
     struct span ignored[LINK_BURST];
 
-    *link = (struct link){.options = options, .ns_per_cycle = measure_ns_per_cycle()};
-    start_port(link);
-    if (rte_eth_macaddr_get(PORT, &own) < 0)
-        errx(EXIT_FAILURE, "the port has no MAC address");
-    link->template = frame_template(&own, &everyone, options->client, options->server,
+    *link = (struct link){.options = options, .device = device};
+    link->template = frame_template(&device->mac, &everyone, options->client, options->server,
                                     options->udp ? IPPROTO_UDP : IPPROTO_TCP);
 
     for (unsigned tries = 0; !link->resolved; tries++) {
@@ -201,11 +157,13 @@ void link_open(struct link *link, const struct options *options)
 
 void link_close(struct link *link)
 {
+    struct span ignored[LINK_BURST];
+
     /* What is queued last, the resets, should reach the server. */
-    for (unsigned i = 0; i < 20; i++) {
+    for (uint64_t until = link_now_ns(link) + FAREWELL_NS; link_now_ns(link) < until;) {
         link_flush(link);
-        rte_delay_ms(1);
+        link_receive(link, ignored);
     }
-    if (rte_eth_dev_stop(PORT) < 0 || rte_eth_dev_close(PORT) < 0)
-        warnx("the port did not close");
+    rte_pktmbuf_free_bulk(link->received, link->received_count);
+    rte_pktmbuf_free_bulk(link->spare, link->spare_count);
 }

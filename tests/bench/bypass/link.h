@@ -1,4 +1,4 @@
-/* The load generator's DPDK port, with ARP and IPv4, to one server. For one thread. */
+/* The load generator's link, with ARP and IPv4, to one server. For one thread. */
 #pragma once
 
 #include "tests/bench/bypass/frame.h"
@@ -9,12 +9,20 @@
 /* A talk's port is this plus its number. */
 #define LINK_FIRST_PORT 12000
 
+/* What carries the frames, and tells the time. */
+struct link_device {
+    struct rte_ether_addr mac;
+    struct rte_mempool *pool;
+    unsigned (*send)(struct link_device *device, struct rte_mbuf **frames, unsigned count);
+    unsigned (*receive)(struct link_device *device, struct rte_mbuf **frames, unsigned capacity);
+    uint64_t (*now_ns)(const struct link_device *device);
+};
+
 struct link {
     const struct options *options;
-    struct rte_mempool *pool;
+    struct link_device *device;
     struct frame_header template;
     bool resolved;
-    double ns_per_cycle;
     unsigned received_count;
     unsigned sending_count;
     unsigned spare_count;
@@ -23,11 +31,14 @@ struct link {
     struct rte_mbuf *spare[LINK_BURST];
 };
 
-/* Starts the EAL's first port and finds the server. Ends the program if it cannot. */
-void link_open(struct link *link, const struct options *options);
+/* Finds the server. Ends the program if it cannot. */
+void link_open(struct link *link, struct link_device *device, const struct options *options);
 void link_close(struct link *link);
 
-uint64_t link_now_ns(const struct link *link);
+static inline uint64_t link_now_ns(const struct link *link)
+{
+    return link->device->now_ns(link->device);
+}
 
 /* The segments or datagrams of one burst, with good checksums; valid until the next call. */
 unsigned link_receive(struct link *link, struct span packets[LINK_BURST]);

@@ -257,10 +257,14 @@ void tcp_client_run(struct link *link, struct load *load)
             errx(EXIT_FAILURE, "only %u connections were accepted", client.established_count);
     }
 
-    load_start(load, client.now_ns);
-    while (!load_finished(load, client.now_ns)) {
-        begin_requests(&client);
-        exchange_frames(&client, &swept);
+    while (load_await_run(load)) {
+        client.now_ns = link_now_ns(link);
+        load_start(load, client.now_ns);
+        while (!load_finished(load, client.now_ns)) {
+            begin_requests(&client);
+            exchange_frames(&client, &swept);
+        }
+        load_print(load);
     }
 
     /* At a pace that a kernel's backlog can follow. */

@@ -34,26 +34,37 @@ static void take_datagram(struct udp_client *client, struct span packet, uint64_
                       (struct span){(const char *)(udp + 1), packet.length - sizeof(*udp)}, now_ns);
 }
 
-void udp_client_run(struct link *link, struct load *load)
+static void run_once(struct udp_client *client)
 {
+    struct link *link = client->link;
+    struct load *load = client->load;
     unsigned talks = load->options->connections;
-    struct udp_client client = {link, load, must_allocate(talks, sizeof(struct exchange))};
     struct span packets[LINK_BURST];
     uint64_t now_ns = link_now_ns(link);
 
     load_start(load, now_ns);
     for (unsigned swept = 0; !load_finished(load, now_ns); swept = (swept + 1) % talks) {
         void *room = link_begin(link);
-        if (room && exchange_give_up(&client.exchanges[swept], load, swept, now_ns))
-            send_request(&client, swept, room, now_ns);
+        if (room && exchange_give_up(&client->exchanges[swept], load, swept, now_ns))
+            send_request(client, swept, room, now_ns);
         for (int talk; (room = link_begin(link)) && (talk = load_ask(load, now_ns)) >= 0;)
-            send_request(&client, (unsigned)talk, room, now_ns);
+            send_request(client, (unsigned)talk, room, now_ns);
         link_flush(link);
 
         unsigned count = link_receive(link, packets);
         now_ns = link_now_ns(link);
         for (unsigned i = 0; i < count; i++)
-            take_datagram(&client, packets[i], now_ns);
+            take_datagram(client, packets[i], now_ns);
     }
+    load_print(load);
+}
+
+void udp_client_run(struct link *link, struct load *load)
+{
+    struct udp_client client = {link, load,
+                                must_allocate(load->options->connections, sizeof(struct exchange))};
+
+    while (load_await_run(load))
+        run_once(&client);
     free(client.exchanges);
 }

@@ -5,12 +5,13 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tests/bench/load/message.h"
 
 #define SILENCE_MAX_NS UINT64_C(10000000000)
 
-uint32_t load_slice_count(const struct options *options)
+static uint32_t slice_count(const struct options *options)
 {
     return options->fill ? 0 : (uint32_t)(options->seconds * 1e9 / LOAD_SLICE_NS);
 }
@@ -25,7 +26,7 @@ struct load *load_create(const struct options *options)
     load->operations = must_allocate((uint64_t)options->connections * load->talk_operations,
                                      sizeof(struct operation));
     load->free_talks = must_allocate(options->connections, sizeof(uint32_t));
-    load->slice_count = load_slice_count(options);
+    load->slice_count = slice_count(options);
     load->slices = must_allocate(load->slice_count + 1, sizeof(uint32_t));
     for (uint32_t i = 0; i < options->connections; i++)
         load->free_talks[load->free_count++] = i;
@@ -43,10 +44,20 @@ void load_destroy(struct load *load)
     free(load);
 }
 
+bool load_await_run(struct load *load)
+{
+    if (load->options->paced)
+        return getchar() != EOF;
+    return load->end_ns == 0;
+}
+
 void load_start(struct load *load, uint64_t now_ns)
 {
     const struct options *options = load->options;
 
+    memset(load->slices, 0, load->slice_count * sizeof(*load->slices));
+    load->latency = (struct histogram){0};
+    load->operations_done = load->operations_asked = load->retries = 0;
     load->next_due_ns = (double)now_ns;
     load->answered_ns = now_ns;
     load->start_ns = options->fill ? now_ns : now_ns + (uint64_t)(options->warm_seconds * 1e9);
@@ -81,6 +92,7 @@ int load_ask(struct load *load, uint64_t now_ns)
     if (load->exhausted)
         return -1;
 
+    load->operations_asked += count;
     load->talks[index] = (struct talk){.due_ns = due_ns, .count = count};
     load->free_first = wrap(load, load->free_first + 1);
     load->free_count--;
@@ -176,24 +188,22 @@ bool load_finished(const struct load *load, uint64_t now_ns)
     return false;
 }
 
-void load_print_slices(const struct options *options, const uint32_t *slices)
-{
-    printf(", \"slice_rates\": [");
-    for (uint32_t i = 0; i < load_slice_count(options); i++)
-        printf("%s%.0f", i ? ", " : "", slices[i] * 1e9 / LOAD_SLICE_NS);
-    puts("]}");
-}
-
 void load_print(const struct load *load)
 {
     uint64_t end_ns = load->options->fill ? load->answered_ns : load->end_ns;
 
+    flockfile(stdout);
     printf("{\"rate\": %.0f, \"p50_us\": %.3f, \"p99_us\": %.3f, \"p999_us\": %.3f, "
-           "\"operations\": %" PRIu64 ", \"retries\": %" PRIu64,
+           "\"operations\": %" PRIu64 ", \"asked\": %" PRIu64 ", \"retries\": %" PRIu64,
            (double)load->operations_done * 1e9 / (double)(end_ns - load->start_ns),
            (double)histogram_quantile(&load->latency, 0.5) / 1000,
            (double)histogram_quantile(&load->latency, 0.99) / 1000,
            (double)histogram_quantile(&load->latency, 0.999) / 1000, load->operations_done,
-           load->retries);
-    load_print_slices(load->options, load->slices);
+           load->operations_asked, load->retries);
+    printf(", \"slice_rates\": [");
+    for (uint32_t i = 0; i < load->slice_count; i++)
+        printf("%s%.0f", i ? ", " : "", load->slices[i] * 1e9 / LOAD_SLICE_NS);
+    puts("]}");
+    fflush(stdout);
+    funlockfile(stdout);
 }

@@ -39,6 +39,7 @@ struct load {
     uint64_t answered_ns; /* the last time that a request was */
     bool exhausted;
 
+    uint64_t operations_asked; /* also while warming up */
     uint64_t operations_done;
     uint32_t *slices; /* the operations done in each */
     uint32_t slice_count;
@@ -46,10 +47,11 @@ struct load {
     struct histogram latency;
 };
 
-uint32_t load_slice_count(const struct options *options);
-
 struct load *load_create(const struct options *options);
 void load_destroy(struct load *load);
+
+/* Whether there is another run: one in all or, when paced, one for each byte of standard input. */
+bool load_await_run(struct load *load);
 void load_start(struct load *load, uint64_t now_ns);
 
 /* Begins a request if one is due and a talk is free. Returns that talk, or -1. */
@@ -75,5 +77,3 @@ bool load_finished(const struct load *load, uint64_t now_ns);
 
 /* One line of JSON. */
 void load_print(const struct load *load);
-/* The end of such a line, from the count of each slice. */
-void load_print_slices(const struct options *options, const uint32_t *slices);

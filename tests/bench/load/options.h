@@ -36,7 +36,12 @@ struct options {
     double rate;          /* requests a second, whatever the replies do; 0: a closed loop */
     double warm_seconds;
     double seconds;
-    uint32_t cores; /* for the benchmark that runs the workers itself */
+    bool paced; /* a run for each byte of standard input, on the same connections */
+
+    /* For the benchmark that runs the workers itself. */
+    uint32_t cores;
+    uint32_t memory_mib;
+    uint32_t frame_ns; /* time passes by this much for each frame; 0: as it really does */
 };
 
 /* Prints the usage and returns false if the command line is wrong. */
