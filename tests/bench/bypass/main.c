@@ -26,7 +26,8 @@ static unsigned port_send(struct link_device *device, struct rte_mbuf **frames, 
     return rte_eth_tx_burst(PORT, 0, frames, (uint16_t)count);
 }
 
-static unsigned port_receive(struct link_device *device, struct rte_mbuf **frames, unsigned capacity)
+static unsigned port_receive(struct link_device *device, struct rte_mbuf **frames,
+                             unsigned capacity)
 {
     (void)device;
     return rte_eth_rx_burst(PORT, 0, frames, (uint16_t)capacity);

@@ -72,8 +72,7 @@ static void make_plan(struct plan *plan, struct config *config, const struct opt
              options->cores);
     for (char *rest = line; rest;)
         words[count++] = strsep(&rest, " ");
-    if (!config_load(config, count, words, &machine, &error) ||
-        !plan_make(plan, config, &error))
+    if (!config_load(config, count, words, &machine, &error) || !plan_make(plan, config, &error))
         errx(EXIT_FAILURE, "%s", error.text);
 }
 
