@@ -7,6 +7,7 @@ bench_load = declare_dependency(
     include_directories: root,
     dependencies: libm)
 
+executable('bench-copy', 'copy.c')
 executable('bench-distance', 'distance.c', dependencies: threads)
 executable('bench-sockets', 'sockets.c', dependencies: [bench_load, openssl])
 bypass_client = files('bypass/link.c', 'bypass/tcp_client.c', 'bypass/udp_client.c')

@@ -1,11 +1,13 @@
 /*
  * bench-sockets: the load generator on kernel sockets. It spins, so that it adds no wake-up time.
+ * Its CPU therefore always looks busy, so it reports how much of the time it found work to do.
  */
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
@@ -161,19 +163,22 @@ static bool receive(struct client *client, unsigned talk)
     return connection->tls && SSL_has_pending(connection->tls);
 }
 
-static void send_due(struct client *client)
+/* False if nothing was. */
+static bool send_due(struct client *client)
 {
-    int talk;
-    while ((talk = load_ask(client->load, now_ns())) >= 0)
+    bool sent = false;
+    for (int talk; (talk = load_ask(client->load, now_ns())) >= 0; sent = true)
         send_request(client, (unsigned)talk);
+    return sent;
 }
 
-static void step(struct client *client)
+/* False if there was nothing to do. */
+static bool step(struct client *client)
 {
     const struct options *options = client->load->options;
     struct epoll_event events[EVENTS_MAX];
 
-    send_due(client);
+    bool sent = send_due(client);
     int count = epoll_wait(client->poller, events, EVENTS_MAX, 0);
     for (int i = 0; i < count; i++) {
         unsigned talk = events[i].data.u32;
@@ -188,6 +193,27 @@ static void step(struct client *client)
     if (options->udp && exchange_give_up(&client->connections[client->swept].exchange, client->load,
                                          client->swept, now_ns()))
         send_request(client, client->swept);
+    return sent || count > 0;
+}
+
+/* Returns the share of the measured time that went to steps with work in them. */
+static double run(struct client *client)
+{
+    struct load *load = client->load;
+    uint64_t busy_ns = 0;
+    uint64_t all_ns = 0;
+
+    load_start(load, now_ns());
+    for (uint64_t began_ns = now_ns(); !load_finished(load, began_ns);) {
+        bool worked = step(client);
+        uint64_t ended_ns = now_ns();
+        if (began_ns >= load->start_ns && began_ns < load->end_ns) {
+            all_ns += ended_ns - began_ns;
+            busy_ns += worked ? ended_ns - began_ns : 0;
+        }
+        began_ns = ended_ns;
+    }
+    return all_ns ? (double)busy_ns / (double)all_ns : 0;
 }
 
 int main(int argc, char **argv)
@@ -205,9 +231,7 @@ int main(int argc, char **argv)
     for (unsigned talk = 0; talk < options.connections; talk++)
         connect_one(client, talk);
 
-    load_start(client->load, now_ns());
-    while (!load_finished(client->load, now_ns()))
-        step(client);
+    printf("{\"client_busy\": %.3f}\n", run(client));
     load_print(client->load);
 
     for (unsigned talk = 0; talk < options.connections; talk++) {

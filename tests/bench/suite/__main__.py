@@ -1,4 +1,4 @@
-"""Runs the parts, prints one table, and writes it, its JSON and the plots to a folder."""
+"""Runs the parts, prints their rows, and writes the table, its JSON and the plots to a folder."""
 
 import argparse
 import dataclasses
@@ -7,26 +7,34 @@ import json
 import os
 import platform
 import re
-import statistics
 import subprocess
 import sys
+import time
+import traceback
 from pathlib import Path
 
 import rig
 
-from . import plots
+from . import other
 from .bench import Bench
 from .table import markdown
 
 PARTS = ("speed", "sockets", "tls", "workloads", "growth", "latency", "cores", "watched", "stages",
          "loss", "clients", "shared", "store", "hits", "curve", "memory")
+# What these parts need of a peer, beyond `get` and `set`. With --peer they are left out.
+NEEDS = {"tls": "TLS", "clients": "IPv6 and threads", "store": "statistics and warm restarts",
+         "hits": "`delete` and statistics", "memory": "statistics"}
 
 
 def _arguments():
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; or all")
     parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
-    parser.add_argument("--seconds", type=float, default=1, help="the length of each run")
+    parser.add_argument("--seconds", type=float, default=0.5, help="the length of each run")
+    parser.add_argument("--peer", metavar="COMMAND",
+                        help="starts the server to compare with, in place of memcached; "
+                             "{address}, {port} and {megabytes} are filled in")
+    parser.add_argument("--peer-name", metavar="NAME", help="for the rows; by default its program's")
     parser.add_argument("--traces", type=Path, help="a folder of access traces, for `store`")
     parser.add_argument("--seed", type=int, default=1, help="draws the mixes of `clients`")
     parser.add_argument("--mixes", default=".*", help="a pattern for the names of those to run")
@@ -37,32 +45,52 @@ def _arguments():
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part is called {', '.join(unknown)}")
+    try:
+        program = "memcached" if arguments.peer is None else other.name_of(arguments.peer)
+    except ValueError as error:
+        parser.error(f"--peer: {error}")
+    arguments.peer_name = arguments.peer_name or program
     if len(os.sched_getaffinity(0)) < 2:
         parser.error("the server and the client need a CPU each")
     return arguments
 
 
-def _machine():
+def _machine(bench):
     def ask(*command):
         return subprocess.check_output(command, text=True).strip()
 
     model = re.search(r"^Model name:\s*(.*)", ask("lscpu"), re.MULTILINE)
     return {"cpu": model and model[1], "cpus": os.cpu_count(), "linux": platform.release(),
             "dpdk": ask("pkg-config", "--modversion", "libdpdk"),
-            "memcached": ask(rig.MEMCACHED, "-V").split()[-1]}
+            "peer": bench.peer_command or ask(rig.MEMCACHED, "-V")}
 
 
-def _report(bench, rows, arguments):
-    print(markdown(rows))
-    stalled_share = statistics.mean(bench.stalled_shares or [0])
-    print(f"Stalls took {stalled_share:.1%} of the time, and are left out of the rates.")
-    results = {"machine": _machine(), "stalled_share": stalled_share, "curves": bench.curves,
-               "rows": [{**dataclasses.asdict(row), "ratio": row.ratio} for row in rows]}
-    arguments.output.mkdir(parents=True, exist_ok=True)
-    (arguments.output / "results.json").write_text(json.dumps(results, indent=1) + "\n")
-    (arguments.output / "results.md").write_text(markdown(rows) + "\n")
-    plots.draw(bench.curves, arguments.plots or arguments.output)
-    print(f"The table, its JSON and the plots are in {arguments.output}.", file=sys.stderr)
+def _run_part(bench, part, rows):
+    """Adds to the rows as it goes, so that a failure loses none of them. Returns its outcome."""
+    if bench.peer_command and part in NEEDS:
+        print(f"{part}: left out, since it needs {NEEDS[part]} of the peer\n", flush=True)
+        return {"outcome": "left out", "seconds": 0}
+    print(f"{part}:", file=sys.stderr, flush=True)
+    first, began, outcome = len(rows), time.monotonic(), "done"
+    try:
+        for row in importlib.import_module(f".{part}", __package__).measure(bench):
+            rows.append(row)
+    except Exception:
+        traceback.print_exc()
+        outcome = "failed"
+    seconds = round(time.monotonic() - began)
+    print(f"{part}: {outcome} after {seconds} s\n\n{markdown(rows[first:])}\n", flush=True)
+    return {"outcome": outcome, "seconds": seconds}
+
+
+def _save(bench, machine, parts, rows, folder):
+    results = {"machine": machine, "parts": parts, "stalled_share": bench.stalled_share,
+               "curves": bench.curves,
+               "rows": [{**dataclasses.asdict(row), "ratio": row.ratio, "busy": row.busy}
+                        for row in rows]}
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "results.json").write_text(json.dumps(results, indent=1) + "\n")
+    (folder / "results.md").write_text(markdown(rows) + "\n")
 
 
 def main():
@@ -70,15 +98,22 @@ def main():
     rig.interrupt_on_signals()
     client_cpu, server_cpu = sorted(os.sched_getaffinity(0))[-2:]
     bench = Bench(rig.BINARY.parent, server_cpu, client_cpu, arguments.repeats, arguments.seconds,
-                  arguments.traces, arguments.seed, arguments.mixes, arguments.sizes)
-    rows = []
-    try:
-        for part in arguments.parts or PARTS:
-            print(f"{part}:", file=sys.stderr, flush=True)
-            for row in importlib.import_module(f".{part}", __package__).measure(bench):
-                rows.append(row)
-    finally:
-        _report(bench, rows, arguments)
+                  arguments.traces, arguments.seed, arguments.mixes, arguments.sizes,
+                  arguments.peer, arguments.peer_name)
+    machine, parts, rows = _machine(bench), {}, []
+    print(f"The peer is {machine['peer']}.\n", flush=True)
+    for part in arguments.parts or PARTS:
+        try:
+            parts[part] = _run_part(bench, part, rows)
+        finally:
+            _save(bench, machine, parts, rows, arguments.output)
+    if bench.curves:
+        from . import plots  # nothing else needs matplotlib
+        plots.draw(bench.curves, bench.peer_name, arguments.plots or arguments.output)
+    print(f"Stalls took {bench.stalled_share:.1%} of the time, and are left out of the rates.")
+    print(f"The table, its JSON and the plots are in {arguments.output}.", file=sys.stderr)
+    if failed := [part for part, result in parts.items() if result["outcome"] == "failed"]:
+        sys.exit(f"These parts failed: {', '.join(failed)}")
 
 
 main()

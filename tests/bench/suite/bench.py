@@ -1,14 +1,18 @@
 """What every part of the benchmark is given."""
 
+import concurrent.futures
 import contextlib
 import dataclasses
+import statistics
 import sys
 from pathlib import Path
 from typing import Optional
 
 import rig
 
-from .peers import Peers
+from .other import Other
+from .peers import CONNECTIONS_MAX, Peers
+from .table import Rates
 
 
 @dataclasses.dataclass
@@ -22,8 +26,14 @@ class Bench:
     seed: int
     mixes: str
     sizes: Optional[Path]
+    peer_command: Optional[str] = None  # in place of memcached
+    peer_name: str = "memcached"
     curves: dict = dataclasses.field(default_factory=dict)  # for the plots, by name
     stalled_shares: list = dataclasses.field(default_factory=list)  # of every run
+
+    @property
+    def stalled_share(self):
+        return statistics.mean(self.stalled_shares or [0])
 
     def program(self, name):
         return self.build / "tests/bench" / name
@@ -31,7 +41,19 @@ class Bench:
     @contextlib.contextmanager
     def peers(self):
         with rig.Lab() as lab:
-            yield Peers(self, lab)
+            try:
+                yield Peers(self, lab)
+            finally:
+                for process in lab.processes:
+                    if not process.must_exit_cleanly:
+                        process.kill()  # memcached takes a second to stop
+
+    def start_other(self, network, megabytes, threads=1, node=0):
+        """The server to compare with, on the server CPU."""
+        place = {"node": node, "cpus": [self.server_cpu]}
+        if self.peer_command:
+            return Other(network, self.peer_command, megabytes, **place)
+        return network.memcached("-m", megabytes, "-c", CONNECTIONS_MAX, "-t", threads, **place)
 
     def take_turns(self, **runs):
         """Calls each function `repeats` times, in turns. Returns their Samples by name."""
@@ -44,11 +66,31 @@ class Bench:
         return samples
 
 
+def side_by_side(jobs, at_once):
+    """Calls each job in another process, and returns the results. Not for what is timed."""
+    pool = concurrent.futures.ProcessPoolExecutor(at_once)
+    try:
+        return [future.result() for future in [pool.submit(job) for job in jobs]]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 class Samples(list):
     """The figures of several runs of a load generator."""
 
     def of(self, figure, scale=1):
-        return [run[figure] * scale for run in self]
+        samples = [run[figure] * scale for run in self]
+        return self._with_shares(samples) if figure == "rate" else samples
+
+    def costs_ns(self, scale=1):
+        return self._with_shares(1e9 / rate * scale for rate in self.of("rate"))
+
+    def _with_shares(self, samples):
+        rates = Rates(samples)
+        for share in ("client_busy", "core_busy"):
+            if all(share in run for run in self):
+                setattr(rates, share, statistics.median(self.of(share)))
+        return rates
 
     @property
     def millions(self):

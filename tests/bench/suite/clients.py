@@ -3,13 +3,11 @@
 Every run has a new lab and a new server, so the kernel's counters are that run's alone.
 """
 
+import dataclasses
 import json
 import re
-import resource
 import time
 from functools import partial
-
-import rig
 
 from .mixes import mixes
 from .peers import CONNECTIONS_MAX, flags
@@ -61,7 +59,8 @@ def _make_trouble(mix, network):
 
 
 def _run(bench, mix, start_server):
-    with rig.Lab() as lab:
+    with bench.peers() as peers:
+        lab = peers.lab
         network = lab.router()
         if mix.queue_bytes:  # so that the queue counts segments, and not batches of them
             network.server.run("ethtool", "-K", "eth0", "tso", "off", "gso", "off")
@@ -77,7 +76,7 @@ def _run(bench, mix, start_server):
             network.set_delay(0)
 
         before = lab.client.tcp_counters()
-        run_ms = round((bench.seconds + TROUBLE_AFTER_S) * 1000) + mix.outage_ms
+        run_ms = round((2 * bench.seconds + TROUBLE_AFTER_S) * 1000) + mix.outage_ms
         crowd = lab.client.start(*command, cpus=[bench.client_cpu],
                                  *flags(**mix.crowd, run_ms=run_ms, patience_ms=PATIENCE_S * 1000))
         crowd.wait_for_log("started")
@@ -114,7 +113,8 @@ def _rows(mix, ours, memcached):
 
 
 def measure(bench):
-    resource.setrlimit(resource.RLIMIT_NOFILE, (CONNECTIONS_MAX + 1024,) * 2)
+    # Pauses and outages make a run long, so by default each mix is run once.
+    bench = dataclasses.replace(bench, repeats=max(1, bench.repeats // 5))
     for mix in mixes(bench.seed):
         if re.fullmatch(bench.mixes, mix.name):
             got = bench.take_turns(**{f"{mix.name}, {start.__name__[1:]}":

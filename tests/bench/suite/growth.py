@@ -1,12 +1,15 @@
 """How the rate holds with more keys, more connections and larger values."""
 
+import json
 import statistics
+import subprocess
 from functools import partial
 
 from .table import Row
 
 VALUE_SIZES = (32, 256, 1024, 4096, 16384, 65536, 262144, 1000000)
 DATA_BYTES = 256 << 20  # at every size, well beyond the CPU's caches
+LARGE_BYTES = 16384  # from here on, the cost goes by the byte
 
 
 def _more_keys_and_connections(bench, peers):
@@ -22,6 +25,11 @@ def _more_keys_and_connections(bench, peers):
               "256 connections", base)
 
 
+def _copy(bench, size):
+    command = ["taskset", "-c", bench.server_cpu, bench.program("bench-copy"), size, DATA_BYTES]
+    return json.loads(subprocess.check_output(list(map(str, command))))
+
+
 def _larger_values(bench, peers):
     ours = peers.slabwire_vhost({"memory.size": "4GiB"})
     curve = bench.curves["value_size"] = []
@@ -29,10 +37,13 @@ def _larger_values(bench, peers):
         ours.fill(keys=min(1_000_000, DATA_BYTES // size), value_bytes=size)
         # No more in flight than the link's ring holds.
         connections = max(2, min(256, (512 << 10) // size))
-        runs = bench.take_turns(ours=partial(ours.load, connections=connections))["ours"]
-        costs = [1e9 / rate for rate in runs.of("rate")]
-        curve.append({"value_bytes": size, "ns": statistics.median(costs)})
-        yield Row(f"{size:,}-byte values", "vhost", "ns a request", costs)
+        got = bench.take_turns(ours=partial(ours.load, connections=connections),
+                               memcpy=partial(_copy, bench, size))
+        curve.append({"value_bytes": size, "ns": statistics.median(got["ours"].costs_ns()),
+                      "memcpy_ns": statistics.median(got["memcpy"].of("ns"))})
+        unit, scale = ("ns a byte", 1 / size) if size >= LARGE_BYTES else ("ns a request", 1)
+        yield Row(f"{size:,}-byte values", "vhost", unit, got["ours"].costs_ns(scale), "memcpy",
+                  got["memcpy"].of("ns", scale))
 
 
 def measure(bench):

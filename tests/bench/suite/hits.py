@@ -4,20 +4,27 @@ import json
 import math
 import subprocess
 import sys
+from functools import partial
 
 from . import fresh
+from .bench import side_by_side
 from .table import Row
 
 SEEDS = range(111)
 # memcached gives each class a first page beyond -m, so a small cache may take several times that.
 OVERSHOOT = 1.25
+AT_ONCE = 3
+
+
+def _describe(bench, seed):
+    return json.loads(subprocess.check_output([bench.program("bench-hits"), str(seed)]))
 
 
 def play(bench, start, seed, mebibytes=None):
     """On a fresh server. Returns the workload's name, its hit ratio and the slab memory taken."""
-    command = [bench.program("bench-hits"), str(seed)]
-    with start(bench, mebibytes or json.loads(subprocess.check_output(command))["mebibytes"]) as at:
-        run = at.network.client.run(*command, at.ip, at.port, timeout_s=300)
+    with start(bench, mebibytes or _describe(bench, seed)["mebibytes"]) as at:
+        run = at.network.client.run(bench.program("bench-hits"), seed, at.ip, at.port,
+                                    timeout_s=300)
         taken = at.stats("slabs")["total_malloced"] / (1 << 20)
     return {**json.loads(run.stdout), "seed": seed, "taken_mebibytes": taken}
 
@@ -48,12 +55,13 @@ def rows(bench, pairs):
                    (play(bench, fresh.slabwire, their["seed"], taken), their))
 
 
+def _pair(bench, seed):
+    our, their = play(bench, fresh.slabwire, seed), play(bench, fresh.memcached, seed)
+    print(f"  {seed}: {our['hit_ratio']:.3f} against {their['hit_ratio']:.3f}, for which "
+          f"memcached took {their['taken_mebibytes']:.0f} of {our['mebibytes']} MiB: "
+          f"{our['name']}", file=sys.stderr, flush=True)
+    return our, their
+
+
 def measure(bench):
-    pairs = []
-    for seed in SEEDS:
-        our, their = play(bench, fresh.slabwire, seed), play(bench, fresh.memcached, seed)
-        pairs.append((our, their))
-        print(f"  {seed}: {our['hit_ratio']:.3f} against {their['hit_ratio']:.3f}, for which "
-              f"memcached took {their['taken_mebibytes']:.0f} of {our['mebibytes']} MiB: "
-              f"{our['name']}", file=sys.stderr, flush=True)
-    return rows(bench, pairs)
+    return rows(bench, side_by_side([partial(_pair, bench, seed) for seed in SEEDS], AT_ONCE))

@@ -80,7 +80,7 @@ def measure(bench):
         for host in (bridge.client, bridge.servers[1]):
             host.sysctl("net.ipv4.tcp_no_metrics_save", 1)
         servers = {"ours": peers.appliance(bridge, {}),
-                   "memcached": bridge.memcached(node=1, cpus=[bench.server_cpu])}
+                   "theirs": bench.start_other(bridge, 64, node=1)}
         timers = {name: partial(_time, bridge, Peer(bench, bridge, server.process), server)
                   for name, server in servers.items()}
         for percent in TRANSFERS:
@@ -89,4 +89,4 @@ def measure(bench):
                     got = bench.take_turns(**{name: partial(timer, exchange, percent)
                                               for name, timer in timers.items()})
                 yield Row(f"{command} 1 MB, {percent}% loss each way", "veth, bridge", "ms",
-                          got["ours"].of("ms"), "memcached", got["memcached"].of("ms"))
+                          got["ours"].of("ms"), bench.peer_name, got["theirs"].of("ms"))

@@ -7,10 +7,12 @@ import random
 import signal
 import sys
 import time
+from functools import partial
 
 from observing import follow_advice, held_bytes, peak_bytes
 
 from . import fresh
+from .bench import side_by_side
 from .peers import Peer
 from .table import Row
 
@@ -50,17 +52,13 @@ def _settled(server):
     return stats["curr_items"], stats["curr_items"] / resident * MIB
 
 
-def _density_row(bench, work, sizes):
+def _density_rows(bench, work, sizes):
     figures = []
     for start in (fresh.slabwire, fresh.memcached):
         with start(bench, 1024) as server:
             _fill(server, 1024, sizes)
             figures.append([_settled(server)[1]])
-    return Row(f"1 GiB of {work}", "veth", DENSITY, figures[0], "memcached", figures[1])
-
-
-def _small_rows(bench):
-    yield _density_row(bench, "16-byte keys, 32-byte values", [32])
+    yield Row(f"1 GiB of {work}", "veth", DENSITY, figures[0], "memcached", figures[1])
 
 
 def _etc_rows(bench):
@@ -80,14 +78,14 @@ def _etc_rows(bench):
               "forecast", [forecast])
 
 
-def _given_rows(bench):
+def _given_sizes(bench):
     if not bench.sizes:
         print("  no --sizes folder, so no rows for given sizes", file=sys.stderr)
     for path in sorted(bench.sizes.glob("*.sizes.json")) if bench.sizes else ():
         given = json.loads(path.read_text())
         sizes = random.Random(1).choices(given["valSizeRange"], given["valSizeRangeProbability"],
                                          k=100_000)
-        yield _density_row(bench, f"{path.name.partition('.')[0]}'s sizes", sizes)
+        yield f"{path.name.partition('.')[0]}'s sizes", sizes
 
 
 def _peak_and_items(start, megabytes, size):
@@ -118,6 +116,13 @@ def _idle_rows(bench):
         yield Row("idle, on ordinary pages", link, "MiB", [held])
 
 
+def _listed(rows, *arguments):
+    return list(rows(*arguments))
+
+
 def measure(bench):
-    for rows in (_idle_rows, _peak_rows, _small_rows, _etc_rows, _given_rows):
-        yield from rows(bench)
+    """Much of the time goes to waiting for a server to settle, so three are filled at once."""
+    densities = [("16-byte keys, 32-byte values", [32]), *_given_sizes(bench)]
+    jobs = [partial(_listed, rows, bench) for rows in (_idle_rows, _peak_rows, _etc_rows)]
+    jobs += [partial(_listed, _density_rows, bench, *density) for density in densities]
+    return itertools.chain(*side_by_side(jobs, 3))

@@ -18,6 +18,7 @@ from . import stalls
 
 CONNECTIONS_MAX = 16384
 SETTLE_S = 5  # memcached is slower for some seconds after a fill
+LOOPBACK = "127.0.0.1"
 EAL = ["--no-pci", "--in-memory", "--single-file-segments", "--no-telemetry", "--log-level=*:error"]
 
 
@@ -40,15 +41,15 @@ class Peer:
         self.network = network
         self.process = process
         self.defaults = {"server": network.server_ip}
-        os.kill(process.pid, signal.SIGSTOP)
+        os.killpg(process.pid, signal.SIGSTOP)
 
     @contextlib.contextmanager
     def awake(self):
-        os.kill(self.process.pid, signal.SIGCONT)
+        os.killpg(self.process.pid, signal.SIGCONT)
         try:
             yield
         finally:
-            os.kill(self.process.pid, signal.SIGSTOP)
+            os.killpg(self.process.pid, signal.SIGSTOP)
 
     def _bypass(self, device):
         client = self.network.client_ip.rpartition(".")[0] + ".9"
@@ -61,14 +62,25 @@ class Peer:
                                 "framecnt=4096") + ["--trust-checksums"]
         return [self.bench.program("bench-sockets")]
 
+    def _busy_ns(self):
+        """None where only the client can tell who waits for whom."""
+
     def load(self, bypass=False, **options):
-        """One run. Returns rate, p50_us, p99_us, p999_us, retries and stalled_share."""
-        options = {"seconds": self.bench.seconds, **self.defaults, **options}
+        """One run. Returns rate, p50_us, p99_us, p999_us, retries, stalled_share and more."""
+        options = {"warm_seconds": self.bench.seconds / 5, "seconds": self.bench.seconds,
+                   **self.defaults, **options}
         with self.awake():
+            before_ns = self._busy_ns()
             result = self.network.client.run(*self._generator(bypass), *flags(**options),
                                              cpus=[self.bench.client_cpu], timeout_s=300)
             time.sleep(0.03)  # for the server to see the client go
-        return stalls.leave_out(json.loads(result.stdout.splitlines()[-1]))
+            after_ns = self._busy_ns()
+        lines = [json.loads(line) for line in result.stdout.splitlines() if line.startswith("{")]
+        figures = {name: value for line in lines for name, value in line.items()}
+        if after_ns is not None:
+            loaded_ns = (options["warm_seconds"] + options["seconds"]) * 1e9
+            figures["core_busy"] = min(1, (after_ns - before_ns) / loaded_ns)
+        return stalls.leave_out(figures)
 
     def fill(self, **data):
         """Stores every key. Later loads use the same keys and sizes."""
@@ -91,6 +103,15 @@ class VhostPeer(Peer):
 
     def _generator(self, bypass):
         return self._bypass(f"net_virtio_user0,path={self.path},queues=1,queue_size=1024")
+
+
+class VhostAppliance(VhostPeer):
+    """slabwire there. It tells through `host.listen` how long its core had work."""
+
+    def _busy_ns(self):
+        with rig.TextClient(self.network.server.connect((LOOPBACK, 11211))) as client:
+            return sum(value for name, value in client.stats("cores").items()
+                       if name.endswith(":busy_ns"))
 
 
 class Peers:
@@ -122,9 +143,10 @@ class Peers:
     def slabwire_vhost(self, config=None):
         network, path = self.lab.link(), self.lab.new_path("vhost")
         port = {"driver": "vhost", "device": str(path)}
-        appliance = self.appliance(network, {"port": port, **(config or {})}, ready=None)
+        config = {"port": port, "host.listen": LOOPBACK, **(config or {})}
+        appliance = self.appliance(network, config, ready=None)
         appliance.wait_for_log("ready")
-        return VhostPeer(self.bench, network, appliance.process, path)
+        return VhostAppliance(self.bench, network, appliance.process, path)
 
     def slabwire_sockets(self, megabytes=1024, threads=1):
         """With no NIC, and on ordinary pages, as a user without privileges has it."""
@@ -132,14 +154,15 @@ class Peers:
         network.address_server()
         process = network.server.start(
             rig.BINARY, "-l", network.server_ip, "-U", 11211, "-m", megabytes, "-t", threads,
-            "-c", CONNECTIONS_MAX, "--set", "memory.hugepages=off", cpus=[self.bench.server_cpu])
+            "-c", CONNECTIONS_MAX, "--set", "memory.hugepages=off", cpus=[self.bench.server_cpu],
+            must_exit_cleanly=True)
         process.wait_for_log("ready:")
         return Peer(self.bench, network, process)
 
-    def memcached(self, megabytes=1024, threads=1):
+    def other(self, megabytes=1024, threads=1):
+        """memcached, or the server that stands in its place."""
         network = self.lab.link()
-        server = network.memcached("-m", megabytes, "-c", CONNECTIONS_MAX, "-t", threads,
-                                   cpus=[self.bench.server_cpu])
+        server = self.bench.start_other(network, megabytes, threads)
         peer = Peer(self.bench, network, server.process)
         peer.settle_s = SETTLE_S
         return peer

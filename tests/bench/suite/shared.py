@@ -1,4 +1,4 @@
-"""port.shared beside the same driver on an address of its own, and beside memcached."""
+"""port.shared beside the same driver on an address of its own, and beside the peer."""
 
 from functools import partial
 
@@ -20,7 +20,7 @@ WAYS = {
 
 
 def _start(peers):
-    servers = {"memcached": peers.memcached()}
+    servers = {"theirs": peers.other()}
     for name, (driver, wrapper) in WAYS.items():
         config = {"port.driver": driver, "memory.size": "256MiB"}
         servers[f"shared {name}"] = peers.slabwire_shared(config, wrapper=wrapper)
@@ -40,6 +40,5 @@ def measure(bench):
             for name in WAYS:
                 shared = f"shared {name}"
                 row = partial(Row, f"{work}, {shared}", "veth", unit, figures[shared])
-                rows += [row("unshared", figures[name]),
-                         row("memcached", figures["memcached"])]
+                rows += [row(bench.peer_name, figures["theirs"]), row("unshared", figures[name])]
     return rows

@@ -1,4 +1,4 @@
-"""Host sockets against memcached: the same kernel, client and CPU, and as many threads."""
+"""Host sockets against the peer: the same kernel, client and CPU, and as many threads."""
 
 from functools import partial
 
@@ -7,42 +7,43 @@ from .table import Row
 LINK = "veth"
 
 
-def _compare(bench, ours, memcached, **options):
+def _compare(bench, ours, theirs, **options):
     got = bench.take_turns(ours=partial(ours.load, **options),
-                           memcached=partial(memcached.load, **options))
-    return got["ours"], got["memcached"]
+                           theirs=partial(theirs.load, **options))
+    return got["ours"], got["theirs"]
 
 
-def _rate(work, samples, unit="k/s", scale=1e-3):
-    ours, memcached = (each.of("rate", scale) for each in samples)
-    return Row(work, LINK, unit, ours, "memcached", memcached)
+def _rate(bench, work, samples, unit="k/s", scale=1e-3):
+    ours, theirs = (each.of("rate", scale) for each in samples)
+    return Row(work, LINK, unit, ours, bench.peer_name, theirs)
 
 
 def small_values(bench, threads=1):
     with bench.peers() as peers:
         compare = partial(_compare, bench, peers.slabwire_sockets(threads=threads).fill(),
-                          peers.memcached(threads=threads).fill())
-        ours, memcached = compare()
-        yield Row(f"-t {threads}, 1 connection, median", LINK, "µs", ours.p50, "memcached",
-                  memcached.p50)
+                          peers.other(threads=threads).fill())
+        ours, theirs = compare()
+        yield Row(f"-t {threads}, 1 connection, median", LINK, "µs", ours.p50, bench.peer_name,
+                  theirs.p50)
         for work, options in (("64 connections", {}),
                               ("64 connections, 16 pipelined", {"pipeline": 16}),
                               ("64 connections, 16-key multi-get", {"multiget": 16}),
                               ("UDP, 64 in flight", {"udp": True})):
-            yield _rate(f"-t {threads}, {work}", compare(connections=64, **options))
+            if not (bench.peer_command and "udp" in options):
+                yield _rate(bench, f"-t {threads}, {work}", compare(connections=64, **options))
 
 
 def large_values(bench):
     with bench.peers() as peers:
-        ours, memcached = peers.slabwire_sockets(), peers.memcached()
-        memcached.settle_s = 1
+        ours, theirs = peers.slabwire_sockets(), peers.other()
+        theirs.settle_s = 1
         for value_bytes, keys, set_percent in (48_000, 4000, 50), (200_000, 1000, 0), \
                 (840_000, 200, 0):
-            for server in ours, memcached:
+            for server in ours, theirs:
                 server.fill(keys=keys, value_bytes=value_bytes)
-            samples = _compare(bench, ours, memcached, connections=32, set_percent=set_percent)
-            yield _rate(f"-t 1, 32 connections, {value_bytes // 1000} KB, {set_percent}% sets",
-                        samples, "MB/s", value_bytes / 1e6)
+            samples = _compare(bench, ours, theirs, connections=32, set_percent=set_percent)
+            work = f"-t 1, 32 connections, {value_bytes // 1000} KB, {set_percent}% sets"
+            yield _rate(bench, work, samples, "MB/s", value_bytes / 1e6)
 
 
 def crowded(bench):
@@ -60,4 +61,5 @@ def crowded(bench):
 
 
 def measure(bench):
-    return [*small_values(bench), *large_values(bench), *crowded(bench)]
+    for rows in (small_values, large_values, crowded):
+        yield from rows(bench)

@@ -9,10 +9,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import rig
 
 from . import fresh, traffic
+from .bench import side_by_side
 from .peers import Peer
 from .table import Row
 from .traffic import Request
@@ -23,16 +25,19 @@ PACE_PER_S = 30_000  # lifetimes make misses depend on the rate, so both servers
 RESTART_MEBIBYTES = 5120  # room for 4 GiB of values, in either server's classes
 
 
-def _both(bench, megabytes, run):
-    """run(server) on a fresh slabwire, and then on a fresh memcached."""
-    figures = []
-    for start in (fresh.slabwire, fresh.memcached):
-        with start(bench, megabytes) as server:
-            figures.append(run(server))
-            print(f"  {type(server).__name__} refused {server.stats()['store_no_memory']} sets",
-                  file=sys.stderr)
-    print(f"  {figures}", file=sys.stderr, flush=True)
-    return figures
+def _on_fresh(start, bench, megabytes, run):
+    with start(bench, megabytes) as server:
+        figure = run(server)
+        print(f"  {type(server).__name__}: {figure}, and refused "
+              f"{server.stats()['store_no_memory']} sets", file=sys.stderr, flush=True)
+    return figure
+
+
+def _both(bench, megabytes, *runs):
+    """For each run(server), what it returns on a fresh slabwire and on a fresh memcached."""
+    figures = side_by_side([partial(_on_fresh, start, bench, megabytes, run) for run in runs
+                            for start in (fresh.slabwire, fresh.memcached)], 2 * len(runs))
+    return zip(figures[::2], figures[1::2])
 
 
 def _may_refuse(server):
@@ -40,21 +45,25 @@ def _may_refuse(server):
     return isinstance(server, rig.Memcached)
 
 
+def _misses_and_items(requests, server):
+    return (traffic.miss_ratio(server.text(), requests, 1, _may_refuse(server)),
+            server.stats()["curr_items"])
+
+
 def _trace_rows(bench):
     if not bench.traces:
         print("  no --traces folder, so no rows for traces", file=sys.stderr)
     for path in sorted(bench.traces.glob("*.trace.xz")) if bench.traces else ():
         requests = traffic.trace(path, 16_000)
-        (ours, _), (theirs, items) = _both(bench, 32, lambda server: (
-            traffic.miss_ratio(server.text(), requests, 1, _may_refuse(server)),
-            server.stats()["curr_items"]))
+        [((ours, _), (theirs, items))] = _both(bench, 32, partial(_misses_and_items, requests))
         work = f"trace {path.name.partition('.')[0]}, 32 MiB"
         yield Row(work, "veth", "misses", [ours], "memcached", [theirs])
         yield Row(work, "veth", "misses", [ours], f"S3-FIFO, simulated at {items:,} items",
                   [traffic.s3_fifo_miss_ratio(requests, items)])
 
 
-def _paced_miss_ratio(server, requests):
+def _paced_miss_ratio(make, server):
+    requests = make(REQUESTS)
     client, began, ratios = server.text(), time.monotonic(), []
     for done, some in enumerate(traffic.batches(requests, 10 * BATCH)):
         time.sleep(max(0, began + done * 10 * BATCH / PACE_PER_S - time.monotonic()))
@@ -64,11 +73,10 @@ def _paced_miss_ratio(server, requests):
 
 
 def _synthetic_rows(bench):
-    for work, make in (("Zipf keys with scans", traffic.zipf_with_scans),
-                       ("mixed sizes", traffic.mixed_sizes),
-                       ("mixed lifetimes", traffic.mixed_lifetimes)):
-        requests = make(REQUESTS)
-        ours, theirs = _both(bench, 32, lambda server: _paced_miss_ratio(server, requests))
+    makers = {"Zipf keys with scans": traffic.zipf_with_scans, "mixed sizes": traffic.mixed_sizes,
+              "mixed lifetimes": traffic.mixed_lifetimes}
+    runs = [partial(_paced_miss_ratio, make) for make in makers.values()]
+    for work, (ours, theirs) in zip(makers, _both(bench, 32, *runs)):
         yield Row(f"{work}, 32 MiB", "veth", "misses", [ours], "memcached", [theirs])
 
 
@@ -86,14 +94,15 @@ def _fourth_pass_hits(server):
 
 
 def _shift_rows(bench):
-    ours, theirs = _both(bench, 128, _fourth_pass_hits)
+    [(ours, theirs)] = _both(bench, 128, _fourth_pass_hits)
     work = "100-byte items, then 8 KB: fourth pass"
     yield Row(work, "veth", "hits", [ours], "memcached", [theirs])
 
 
 def _seconds_to_first_hit(server, stop_signal, item):
     server.process.stop(stop_signal, timeout_s=120)
-    time.sleep(2)  # memcached refuses a file that it closed within the last second or so
+    if isinstance(server, rig.Memcached):
+        time.sleep(2)  # it refuses a file that it closed within the last second or so
     began = time.monotonic()
     with server.start().text() as client:
         if traffic.missing(client, [item]):

@@ -27,11 +27,12 @@ def _load_watched(peer, **options):
 
 
 def measure(bench):
-    bench = dataclasses.replace(bench, repeats=6 * bench.repeats)
+    # A run must last as long as the watchers' period.
+    bench = dataclasses.replace(bench, repeats=4 * bench.repeats)
+    options = {"connections": 256, "seconds": 1}
     with bench.peers() as peers:
         ours = peers.slabwire_vhost({"host.metrics": METRICS}).fill()
-        for name, udp in (("UDP", True), ("TCP", False)):
-            got = bench.take_turns(watched=partial(_load_watched, ours, connections=256, udp=udp),
-                                   alone=partial(ours.load, connections=256, udp=udp))
-            yield Row(f"{name}, scraped every second", "vhost", "M/s", got["watched"].millions,
-                      "not scraped", got["alone"].millions)
+        got = bench.take_turns(watched=partial(_load_watched, ours, **options),
+                               alone=partial(ours.load, **options))
+    yield Row("TCP, scraped every second", "vhost", "M/s", got["watched"].millions, "not scraped",
+              got["alone"].millions)
