@@ -70,4 +70,5 @@ def test_a_command_that_cannot_start_a_peer_is_refused(command, words):
 ])
 def test_a_rate_says_when_the_client_is_the_limit(suite, ours, theirs, note):
     ours, theirs = (suite("bench").Samples([{"rate": 1, **run}]) for run in (ours, theirs))
-    assert suite("table").Row("work", "veth", "M/s", ours.millions, "", theirs.millions).busy == note
+    row = suite("table").Row("work", "veth", "M/s", ours.millions, "peer", theirs.millions)
+    assert row.busy == note

@@ -34,7 +34,7 @@ def _arguments():
     parser.add_argument("--peer", metavar="COMMAND",
                         help="starts the server to compare with, in place of memcached; "
                              "{address}, {port} and {megabytes} are filled in")
-    parser.add_argument("--peer-name", metavar="NAME", help="for the rows; by default its program's")
+    parser.add_argument("--peer-name", metavar="NAME", help="for the rows; or its program's")
     parser.add_argument("--traces", type=Path, help="a folder of access traces, for `store`")
     parser.add_argument("--seed", type=int, default=1, help="draws the mixes of `clients`")
     parser.add_argument("--mixes", default=".*", help="a pattern for the names of those to run")

@@ -1,5 +1,6 @@
 """Hit ratios on generated workloads, beside memcached at the same -m. tests/bench/hits has them."""
 
+import dataclasses
 import json
 import math
 import subprocess
@@ -56,6 +57,8 @@ def rows(bench, pairs):
 
 
 def _pair(bench, seed):
+    if seed % 2:  # so that the servers that run at once do not all wait for one CPU
+        bench = dataclasses.replace(bench, server_cpu=bench.client_cpu, client_cpu=bench.server_cpu)
     our, their = play(bench, fresh.slabwire, seed), play(bench, fresh.memcached, seed)
     print(f"  {seed}: {our['hit_ratio']:.3f} against {their['hit_ratio']:.3f}, for which "
           f"memcached took {their['taken_mebibytes']:.0f} of {our['mebibytes']} MiB: "

@@ -36,7 +36,7 @@ def _on_fresh(start, bench, megabytes, run):
 def _both(bench, megabytes, *runs):
     """For each run(server), what it returns on a fresh slabwire and on a fresh memcached."""
     figures = side_by_side([partial(_on_fresh, start, bench, megabytes, run) for run in runs
-                            for start in (fresh.slabwire, fresh.memcached)], 2 * len(runs))
+                            for start in (fresh.slabwire, fresh.memcached)], 4)
     return zip(figures[::2], figures[1::2])
 
 
