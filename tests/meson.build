@@ -5,6 +5,7 @@ test_frames = declare_dependency(
     link_with: static_library('test_frames', 'unit/frames.c', include_directories: root,
                               dependencies: dpdk, build_by_default: false),
     include_directories: root, dependencies: dpdk)
+test_certificate = declare_dependency(sources: files('unit/certificate.c'), dependencies: tls)
 
 if get_option('tests') or get_option('fuzz')
     # cmocka 2 deprecates assert_in_range(), and Debian 12's has none of its successors.

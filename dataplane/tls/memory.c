@@ -39,18 +39,23 @@ static uint64_t cost_of(size_t bytes)
     return bytes + sizeof(struct block) + MALLOC_OVERHEAD_BYTES;
 }
 
-static void empty_cache(void *unused)
+void tls_memory_settle(void)
 {
-    (void)unused;
     for (; cache.spare_count; cache.credit += cost_of(RECORD_BYTES))
         free(cache.spare[--cache.spare_count]);
     __atomic_fetch_sub(&used_bytes, cache.credit, __ATOMIC_RELAXED);
     cache = (struct thread_cache){0};
 }
 
+static void on_thread_exit(void *unused)
+{
+    (void)unused;
+    tls_memory_settle();
+}
+
 static void create_exit_key(void)
 {
-    pthread_key_create(&exit_key, empty_cache);
+    pthread_key_create(&exit_key, on_thread_exit);
 }
 
 static void register_cache(void)

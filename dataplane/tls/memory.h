@@ -14,6 +14,8 @@ void tls_memory_set_limit(uint64_t bytes);
 
 /* Includes the little that each thread has drawn ahead. */
 uint64_t tls_memory_used(void);
+/* Gives back what this thread has drawn ahead, as its exit does. */
+void tls_memory_settle(void);
 /* False once the rest is needed by the connections that are established. */
 bool tls_memory_is_ample(void);
 

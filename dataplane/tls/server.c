@@ -65,11 +65,8 @@ bool tls_server_submit(struct tls_server *server, struct tls_channel *channel)
     return true;
 }
 
-/* NULL means stop: only tls_server_stop() posts without a channel. */
-static struct tls_channel *await_channel(struct tls_server *server)
+bool tls_server_step(struct tls_server *server)
 {
-    while (sem_wait(&server->work) != 0)
-        continue;
     pthread_mutex_lock(&server->lock);
     struct tls_channel *channel = server->oldest ? server->oldest : take_all(&server->submitted);
     if (channel) {
@@ -77,7 +74,15 @@ static struct tls_channel *await_channel(struct tls_server *server)
         __atomic_fetch_sub(&server->queued, 1, __ATOMIC_RELAXED);
     }
     pthread_mutex_unlock(&server->lock);
-    return channel;
+    if (!channel)
+        return false;
+
+    struct tls_home *home = channel->home;
+    if (__atomic_load_n(&channel->owner, __ATOMIC_RELAXED))
+        channel->verdict = tls_handshake_step(channel);
+    if (push(&home->returned, channel))
+        home->wake(home->context);
+    return true;
 }
 
 static void *run(void *context)
@@ -87,13 +92,11 @@ static void *run(void *context)
     pthread_setname_np(pthread_self(), "slabwire-shake");
     sched_setaffinity(0, sizeof(server->params.cpus), &server->params.cpus);
     setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, 0) + THREAD_NICENESS);
-    for (struct tls_channel *channel; (channel = await_channel(server));) {
-        struct tls_home *home = channel->home;
-        if (__atomic_load_n(&channel->owner, __ATOMIC_RELAXED))
-            channel->verdict = tls_handshake_step(channel);
-        if (push(&home->returned, channel))
-            home->wake(home->context);
-    }
+    /* Only tls_server_stop() posts without a channel. */
+    do {
+        while (sem_wait(&server->work) != 0)
+            continue;
+    } while (tls_server_step(server));
     return NULL;
 }
 

@@ -46,6 +46,8 @@ uint64_t tls_plan_bytes(uint32_t connections);
 /* Control thread. NULL when out of memory; false with errno. */
 struct tls_server *tls_server_create(const struct tls_params *params);
 bool tls_server_start(struct tls_server *server, uint64_t memory_bytes);
+/* In place of the threads, for a simulation: does the oldest waiting step. False if none waits. */
+bool tls_server_step(struct tls_server *server);
 /* Once no home's thread runs. Every channel that was away has then returned. */
 void tls_server_stop(struct tls_server *server);
 void tls_server_destroy(struct tls_server *server);

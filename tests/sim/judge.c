@@ -1,5 +1,7 @@
 #include "tests/sim/judge.h"
 
+#include "dataplane/tls/tls.h"
+#include "tests/sim/cipher.h"
 #include "tests/sim/network.h"
 #include "tests/sim/peer.h"
 
@@ -88,6 +90,20 @@ static void tally(const struct world *world, const struct server *server,
 #undef ADD
 }
 
+/* A bad network never looks like a bad record, nor like a bad handshake. */
+static void judge_tls(const struct world *world, const struct server *server,
+                      struct world_tallies *tallies)
+{
+    const struct tls_counters *counters = tls_server_counters(server->tls);
+
+    WORLD_CHECK(world, counters->proto_errors == 0 && counters->handshake_errors == 0);
+    tallies->tls_handshakes += counters->new_sessions;
+    tallies->tls_handshakes_abandoned +=
+        server->counters->connections_accepted - counters->new_sessions;
+    for (unsigned i = 0; i < world->peer_count; i++)
+        tallies->tls_bytes_checked += cipher_bytes_checked(world->peers[i].cipher);
+}
+
 void judge(const struct world *world, const struct server *server,
            const struct incidents *incidents, struct world_tallies *tallies)
 {
@@ -97,5 +113,7 @@ void judge(const struct world *world, const struct server *server,
         judge_input(world, server);
         judge_resends(world, server, incidents);
     }
+    if (world->secure)
+        judge_tls(world, server, tallies);
     tally(world, server, incidents, tallies);
 }

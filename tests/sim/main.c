@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "tests/sim/cipher.h"
 #include "tests/sim/server.h"
 
 /* So many seeds must between them reach everything that is tallied. */
@@ -79,7 +80,11 @@ int main(int argc, char **argv)
     sigaction(SIGABRT, &action, NULL);
     sigaction(SIGSEGV, &action, NULL);
 
+    cipher_set_up();
+    server_set_up();
     run_seeds(first, first + count, tracing, &tallies);
+    server_tear_down();
+    cipher_tear_down();
     printf("%" PRIu64 " seeds from %" PRIu64 " passed\n", count, first);
     if (!report(&tallies) && count >= SEEDS_FOR_COVERAGE) {
         fprintf(stderr, "a tally is 0: the seeds no longer reach what it counts\n");

@@ -1,9 +1,28 @@
 /* A peer's receiving half, its timers, and its checks on the server. */
 #include "tests/sim/peer.h"
 
+#include <stdlib.h>
+
+#include "tests/sim/cipher.h"
 #include "tests/sim/network.h"
 
 #define DELAYED_ACK_US 40000
+
+/* With TLS the reply is not known ahead. What is sent again must still be the same. */
+static void learn_payload(struct peer *peer, const struct segment *segment, uint32_t offset)
+{
+    const uint32_t known = peer->script.reply.length;
+    const uint32_t end = offset + segment->length;
+
+    if (segment->length > 0 && end > known) {
+        WORLD_CHECK(peer->world, offset <= known);
+        cipher_audit(peer->cipher, segment->payload + (known - offset), end - known);
+        peer->have = realloc(peer->have, end + 2);
+        WORLD_CHECK(peer->world, peer->have != NULL);
+        memset(peer->have + known + 2, 0, end - known);
+    }
+    WORLD_CHECK(peer->world, !(segment->control & FIN) || cipher_has_ended(peer->cipher));
+}
 
 static void audit_payload(struct peer *peer, const struct segment *segment)
 {
@@ -11,6 +30,8 @@ static void audit_payload(struct peer *peer, const struct segment *segment)
     const struct text *reply = &peer->script.reply;
     uint32_t offset = segment->sequence - peer->server_sequence - 1;
 
+    if (peer->cipher)
+        learn_payload(peer, segment, offset);
     if (segment->control & FIN)
         WORLD_CHECK(world, offset + segment->length == reply->length);
     if (segment->length == 0)

@@ -48,7 +48,9 @@ struct peer_habits {
 struct peer {
     struct world *world;
     struct peer_habits habits;
-    struct script script;
+    struct script script;  /* as on the wire */
+    struct cipher *cipher; /* NULL in clear text */
+    uint32_t close_after;  /* it sends its FIN once it has read so much, unless it quits */
     enum peer_state state;
     bool spared;       /* by the network, always */
     bool server_reset; /* the server has sent it a reset while it was open */

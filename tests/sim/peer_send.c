@@ -103,9 +103,8 @@ static uint32_t sendable(const struct peer *peer)
 {
     const struct script *script = &peer->script;
     uint32_t end = script_sendable(script, peer->read);
-    bool closes = peer->habits.ending == PEER_HALF_CLOSES ||
-                  (peer->habits.ending == PEER_QUITS ? peer->received > script->reply.length
-                                                     : peer->read == script->reply.length);
+    bool closes = peer->habits.ending == PEER_QUITS ? peer->received > script->reply.length
+                                                    : peer->read >= peer->close_after;
     return end + (end == script->request.length && closes);
 }
 

@@ -1,6 +1,7 @@
 /* What kind of client each peer is. */
 #include <stdlib.h>
 
+#include "tests/sim/cipher.h"
 #include "tests/sim/network.h"
 #include "tests/sim/peer.h"
 
@@ -47,6 +48,8 @@ static void begin(struct peer *peer, uint32_t delay_us)
 {
     struct world *world = peer->world;
 
+    peer->close_after = peer->habits.ending == PEER_HALF_CLOSES ? 0 : peer->script.reply.length;
+    peer->cipher = world->secure ? cipher_create(peer) : NULL;
     peer->have = calloc(peer->script.reply.length + 2, 1);
     WORLD_CHECK(world, peer->have != NULL);
     peer->initial_sequence = random_percent(&world->random, 50)
@@ -88,6 +91,7 @@ void peer_start_cleanup(struct peer *peer, struct world *world, unsigned index)
 
 void peer_free(struct peer *peer)
 {
+    cipher_destroy(peer->cipher);
     script_free(&peer->script);
     free(peer->have);
 }

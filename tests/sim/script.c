@@ -21,7 +21,7 @@ struct author {
     uint32_t value_max;
 };
 
-static uint8_t *text_grow(struct text *text, uint32_t length)
+uint8_t *text_grow(struct text *text, uint32_t length)
 {
     if (!text->bytes || text->length + length > text->capacity) {
         text->capacity = 2 * (text->length + length) + 64;
@@ -163,6 +163,14 @@ static void add_command(struct author *author, uint32_t reply_budget)
         add_delete(author, entry);
 }
 
+void script_add_pause(struct script *script)
+{
+    if (script->pause_count == SCRIPT_PAUSES_MAX)
+        abort();
+    script->pauses[script->pause_count].sent = script->request.length;
+    script->pauses[script->pause_count++].received = script->reply.length;
+}
+
 void script_make(struct script *script, struct random *random, unsigned client,
                  uint32_t request_budget, uint32_t reply_budget)
 {
@@ -174,15 +182,13 @@ void script_make(struct script *script, struct random *random, unsigned client,
     author.value_max = random_percent(random, 20) ? 60 : budget < VALUE_MAX ? budget : VALUE_MAX;
     for (unsigned i = 0; i < SCRIPT_KEYS; i++)
         snprintf(author.entries[i].key, sizeof(author.entries[i].key), "key:%u:%u", client, i);
-    for (unsigned left = random_between(random, 1, SCRIPT_PAUSES_MAX);
+    for (unsigned left = random_between(random, 1, SCRIPT_COMMANDS_MAX);
          left > 0 && script->request.length <= request_budget &&
          script->reply.length <= reply_budget;
          left--) {
         add_command(&author, reply_budget);
-        if (random_percent(random, pause_percent)) {
-            script->pauses[script->pause_count].sent = script->request.length;
-            script->pauses[script->pause_count++].received = script->reply.length;
-        }
+        if (random_percent(random, pause_percent))
+            script_add_pause(script);
     }
     for (unsigned i = 0; i < SCRIPT_KEYS; i++)
         free(author.entries[i].value.bytes);

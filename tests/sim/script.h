@@ -10,7 +10,8 @@
 #include "tests/sim/random.h"
 
 #define SCRIPT_KEYS 4
-#define SCRIPT_PAUSES_MAX 64
+#define SCRIPT_COMMANDS_MAX 64
+#define SCRIPT_PAUSES_MAX (SCRIPT_COMMANDS_MAX + 8) /* TLS adds a few */
 
 struct text {
     uint8_t *bytes;
@@ -28,6 +29,12 @@ struct script {
     } pauses[SCRIPT_PAUSES_MAX];
     unsigned pause_count;
 };
+
+/* Returns where the new bytes go. */
+uint8_t *text_grow(struct text *text, uint32_t length);
+
+/* What is added to the request from here on waits for all of the reply so far. */
+void script_add_pause(struct script *script);
 
 /* Stops soon after either direction has passed its budget. */
 void script_make(struct script *script, struct random *random, unsigned client,

@@ -3,10 +3,26 @@
 #include <stdlib.h>
 
 #include "dataplane/stats/stats.h"
+#include "dataplane/tls/memory.h"
+#include "dataplane/tls/tls.h"
+#include "tests/unit/certificate.h"
 #include "tests/unit/store.h"
 
 #define WALL_START_MS UINT64_C(1800000000000)
 #define UPKEEP_ROUNDS_MAX 1000
+#define HANDSHAKE_STEP_MAX_US 200000
+
+static struct tls_context *tls_context;
+
+void server_set_up(void)
+{
+    tls_context = test_tls_context_create("server");
+}
+
+void server_tear_down(void)
+{
+    tls_context_destroy(tls_context);
+}
 
 static struct worker_time worker_time(const struct world *world)
 {
@@ -58,9 +74,20 @@ void server_store_destroy(struct store *store)
         abort();
 }
 
+static void wake(void *context)
+{
+    ((struct server *)context)->woken = true;
+}
+
 void server_start(struct server *server, struct world *world, struct store *store)
 {
-    *server = (struct server){.tcp_params = choose_tcp_params(&world->random)};
+    *server = (struct server){.tcp_params = choose_tcp_params(&world->random),
+                              .handshakes_us = UINT64_MAX};
+    if (world->secure) {
+        server->tls = tls_server_create(&(struct tls_params){
+            .context = tls_context, .handshake_us = SERVER_PATIENT_SECONDS * WORLD_SECOND_US});
+        WORLD_CHECK(world, server->tls != NULL);
+    }
     server->store = store;
     server->stats = stats_create();
     server->protocol =
@@ -74,7 +101,11 @@ void server_start(struct server *server, struct world *world, struct store *stor
         .net = world->link.net,
         .device = &world->link.device,
         .tcp = server->tcp_params,
-        .service.stall_seconds = SERVER_PATIENT_SECONDS,
+        .service = {.stall_seconds = SERVER_PATIENT_SECONDS,
+                    .is_tls = world->secure,
+                    .tls = server->tls,
+                    .wake = wake,
+                    .wake_context = server},
         .engine = proto_engine(server->protocol, 0),
         .store = store_core(server->store, 0),
     });
@@ -83,11 +114,29 @@ void server_start(struct server *server, struct world *world, struct store *stor
     server->gauges = tcp_gauges(worker_tcp(server->worker));
 }
 
-void server_turn(struct server *server, const struct world *world, struct rte_mbuf **frames,
+void server_turn(struct server *server, struct world *world, struct rte_mbuf **frames,
                  unsigned count)
 {
+    server->woken = false;
     worker_turn(server->worker, frames, count, worker_time(world));
     WORLD_CHECK(world, server->gauges->mbufs_held <= server->tcp_params.mbufs_max);
+    if (server->tls && server->handshakes_us == UINT64_MAX)
+        server->handshakes_us =
+            world->now_us + random_scaled(&world->random, 1, HANDSHAKE_STEP_MAX_US);
+}
+
+uint64_t server_next_turn_us(const struct server *server)
+{
+    return server->woken ? 0 : worker_next_deadline_us(server->worker);
+}
+
+void server_run_handshakes(struct server *server, const struct world *world)
+{
+    if (world->now_us < server->handshakes_us)
+        return;
+    server->handshakes_us = UINT64_MAX;
+    while (tls_server_step(server->tls))
+        continue;
 }
 
 void server_stop(struct server *server, struct world *world)
@@ -98,7 +147,10 @@ void server_stop(struct server *server, struct world *world)
         worker_upkeep(server->worker, worker_time(world));
     }
     WORLD_CHECK(world, test_store_leaked_chunks(server->store) == 0);
+    tls_memory_settle();
+    WORLD_CHECK(world, tls_memory_used() == 0);
     worker_destroy(server->worker);
+    tls_server_destroy(server->tls);
     proto_server_destroy(server->protocol);
     stats_destroy(server->stats);
 }

@@ -6,6 +6,7 @@
 
 #include <rte_common.h>
 
+#include "tests/sim/cipher.h"
 #include "tests/sim/incident.h"
 #include "tests/sim/judge.h"
 #include "tests/sim/network.h"
@@ -91,7 +92,7 @@ static void approach_wrap(struct run *run)
 
 static uint64_t server_next_us(const struct run *run)
 {
-    return RTE_MAX(worker_next_deadline_us(run->server.worker), run->incidents.frozen_until_us);
+    return RTE_MAX(server_next_turn_us(&run->server), run->incidents.frozen_until_us);
 }
 
 static void deliver_packets(struct run *run)
@@ -139,6 +140,7 @@ static uint64_t next_event_us(const struct run *run)
 {
     uint64_t next_us = earlier(network_next_us(run->world.network), server_next_us(run));
 
+    next_us = earlier(next_us, run->server.handshakes_us);
     for (unsigned i = 0; i < run->world.peer_count; i++)
         next_us = earlier(next_us, peer_next_us(&run->peers[i]));
     return next_us;
@@ -157,6 +159,7 @@ static void settle(struct run *run)
         world->now_us = next_us > world->now_us ? next_us : world->now_us;
         starve_pool(run);
         incidents_strike(&run->incidents, world, &run->server);
+        server_run_handshakes(&run->server, world);
         deliver_packets(run);
         for (unsigned i = 0; i < world->peer_count; i++)
             peer_run_timers(&run->peers[i]);
@@ -188,6 +191,8 @@ void world_run(uint64_t seed, struct store *store, bool tracing, struct world_ta
     struct run run = {.world = {.tracing = tracing, .random = {seed}, .peers = run.peers}};
     struct world *world = &run.world;
 
+    world->secure = seed % WORLD_SEEDS_PER_SECURE == WORLD_SEEDS_PER_SECURE - 1;
+    cipher_seed(seed);
     create(&run, seed % WORLD_BATCH_SEEDS * WORLD_STRETCH_US, store);
     if (random_percent(&world->random, 50))
         approach_wrap(&run);

@@ -18,11 +18,15 @@
 #define WORLD_BATCH_SEEDS 50
 #define WORLD_STRETCH_US (UINT64_C(1) << 36)
 
+/* A handshake takes as long as a whole run in clear text, so only one seed in so many has TLS. */
+#define WORLD_SEEDS_PER_SECURE 16
+
 struct store;
 
 struct world {
     bool repeating; /* old frames are being sent again, to a MAC that has moved */
     bool tracing;
+    bool secure; /* every connection speaks TLS */
     struct random random;
     uint64_t now_us;
     struct link link;
@@ -48,11 +52,12 @@ struct world {
 
 #define WORLD_INCIDENT_TALLIES(X) X(pauses) X(outages) X(freezes) X(mac_moves) X(delay_changes)
 
-#define WORLD_TALLIES(X)      \
-    WORLD_TCP_TALLIES(X)      \
-    WORLD_INCIDENT_TALLIES(X) \
-    X(lossless_runs)          \
-    X(bytes_checked) X(conversations_finished) X(server_sequence_wraps) X(client_sequence_wraps)
+#define WORLD_TALLIES(X)                                                               \
+    WORLD_TCP_TALLIES(X)                                                               \
+    WORLD_INCIDENT_TALLIES(X)                                                          \
+    X(tls_handshakes)                                                                  \
+    X(tls_handshakes_abandoned) X(tls_bytes_checked) X(lossless_runs) X(bytes_checked) \
+        X(conversations_finished) X(server_sequence_wraps) X(client_sequence_wraps)
 
 #define WORLD_TALLY_FIELD(name) uint64_t name;
 
