@@ -3,6 +3,7 @@
 The fixtures install packages, so they run before any lab is open.
 """
 
+import contextlib
 import json
 import os
 import platform
@@ -15,6 +16,9 @@ import pytest
 
 import rig
 from test_restart import FREE_HUGEPAGES, contents, everything, fill
+from test_tls import Secured, files_fixture
+
+__all__ = ["files_fixture"]
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(3600)]
 
@@ -157,7 +161,7 @@ def own_cgroups(lab):
     return groups
 
 
-def boot(root, lab, link, appliance):
+def boot(root, lab, link, appliance, answers=None):
     """Starts systemd in the root. Returns how to run a command there, and to ask of the service."""
     join = "".join(f"echo $$ >{group}/cgroup.procs; " for group in own_cgroups(lab))
     # nsenter brings back the control groups, which `ip netns exec` hides.
@@ -167,7 +171,7 @@ def boot(root, lab, link, appliance):
         "--link-journal=no", "--capability=CAP_NET_ADMIN", "--rlimit=RLIMIT_MEMLOCK=infinity",
         f"--directory={root}", f"--network-namespace-path={link.server.path}",
         name="container")
-    appliance.wait_for(appliance.answers)
+    appliance.wait_for(answers or appliance.answers)
     init = Path(f"/proc/{container.pid}/task/{container.pid}/children").read_text().strip()
 
     def within(*words):
@@ -196,6 +200,42 @@ def test_the_service_serves_unprivileged_and_is_restarted_when_stuck(installed, 
     appliance.wait_for(appliance.answers)
     within("systemctl", "stop", "slabwire")
     assert service("Result") == "success"
+
+
+def test_systemctl_reload_changes_the_certificate(installed, lab, link, files):
+    def install(name):
+        for suffix in "pem", "key":
+            shutil.copy(files / f"{name}.{suffix}", installed / f"etc/slabwire/tls.{suffix}")
+        inside(installed, "chown", "root:slabwire", "/etc/slabwire/tls.key")
+        inside(installed, "chmod", "640", "/etc/slabwire/tls.key")
+
+    def served_name():
+        context = server.context()
+        context.load_verify_locations(files / "stranger.pem")
+        with contextlib.suppress(OSError), server.text(context) as newcomer:
+            return newcomer.socket.getpeercert()["subject"][0][0][1]
+        return None
+
+    install("server")
+    appliance = configure(installed, link, {
+        "network.udp_port": None, "tls.enabled": True, "tls.certificate": "/etc/slabwire/tls.pem",
+        "tls.key": "/etc/slabwire/tls.key"})
+    server = Secured(files, link.client, appliance.address)
+    within, service = boot(installed, lab, link, appliance, served_name)
+    client, pid = server.text(), service("MainPID")
+    assert client.set("key", "kept") == b"STORED"
+
+    install("stranger")
+    within("chmod", "600", "/etc/slabwire/tls.key")
+    with pytest.raises(AssertionError, match="slabwire.service failed"):
+        within("systemctl", "reload", "slabwire")
+    assert served_name() == "server"
+
+    within("chmod", "640", "/etc/slabwire/tls.key")
+    within("systemctl", "reload", "slabwire")
+    rig.wait_until(lambda: served_name() == "stranger", "the new certificate")
+    assert client.get("key") == b"kept"
+    assert (service("MainPID"), service("SubState")) == (pid, "running")
 
 
 @pytest.mark.parametrize("folder", ["/run/slabwire", "/dev/hugepages/slabwire"])
