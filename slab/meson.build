@@ -22,6 +22,7 @@ slab_library = static_library(
     'memory/class.c',
     'memory/core_cache.c',
     'memory/core_counters.c',
+    'memory/hazards.c',
     'memory/layout.c',
     'memory/memory.c',
     'memory/pins.c',

@@ -14,6 +14,9 @@
  *    remover has a full fence between removal and reading the grace token; a core has one between
  *    going online and its first lookup. So either the remover waits for that core, or that core
  *    cannot find the item. A core leaves with release, and the check reads that with acquire.
+ *    A remover that cannot wait reads the cores' hazard pointers instead, after a full fence. A
+ *    core has one between adding a hazard and checking that the item is not removed. So either the
+ *    remover sees the hazard, or the core sees the removal. Hazards are withdrawn with release.
  * 5. A key that moves between index tables is added to the new one before a release fence and
  *    deleted from the old one after it; readers look in the opposite order, with acquire between.
  *    A table is published with release once it is made, and freed a grace period after it is

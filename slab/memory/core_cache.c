@@ -153,10 +153,23 @@ bool core_cache_has_room(const struct memory_core *core)
 
 void core_cache_make_room(struct memory_core *core)
 {
-    if (likely(core_cache_has_room(core)))
-        return;
-    rcu_wait(core);
-    core_cache_release(core);
+    for (struct backoff backoff = {0}; unlikely(!core_cache_has_room(core)); backoff_wait(&backoff))
+        core_cache_hurry(core);
+}
+
+static struct limbo_entry *limbo_at(struct core_cache *cache, uint32_t place)
+{
+    return &cache->limbo[(cache->limbo_first + place) % LIMBO_ENTRIES];
+}
+
+static void free_first_in_limbo(struct memory_core *core)
+{
+    struct core_cache *cache = &core->cache;
+    struct item *item = limbo_at(cache, 0)->item;
+    cache->limbo_first = (cache->limbo_first + 1) % LIMBO_ENTRIES;
+    relaxed_subtract(&cache->limbo_count, 1);
+    relaxed_subtract(&cache->magazines[class_id_of(core->memory, item)].in_limbo, 1);
+    free_unless_pinned(core, cache, item);
 }
 
 void core_cache_release(struct memory_core *core)
@@ -164,13 +177,28 @@ void core_cache_release(struct memory_core *core)
     struct core_cache *cache = &core->cache;
     const uint64_t passed = acquire_load(&core->memory->rcu.passed_token);
     lock_take(&cache->lock);
-    while (cache->limbo_count && cache->limbo[cache->limbo_first].token <= passed) {
-        struct item *item = cache->limbo[cache->limbo_first].item;
-        cache->limbo_first = (cache->limbo_first + 1) % LIMBO_ENTRIES;
-        relaxed_subtract(&cache->limbo_count, 1);
-        relaxed_subtract(&cache->magazines[class_of(core->memory, item)->id].in_limbo, 1);
-        free_unless_pinned(core, cache, item);
+    while (cache->limbo_count && limbo_at(cache, 0)->token <= passed)
+        free_first_in_limbo(core);
+    lock_release(&cache->lock);
+}
+
+void core_cache_hurry(struct memory_core *core)
+{
+    struct core_cache *cache = &core->cache;
+    struct hazard_filter filter;
+    hazards_gather(core, &filter);
+    lock_take(&cache->lock);
+    /* Those that stay move to the back, in their order, so the tokens still rise. */
+    uint32_t first_kept = cache->limbo_count;
+    for (uint32_t place = cache->limbo_count; place--;) {
+        const struct limbo_entry entry = *limbo_at(cache, place);
+        if (hazard_filter_has(&filter, entry.item)) {
+            *limbo_at(cache, place) = *limbo_at(cache, --first_kept);
+            *limbo_at(cache, first_kept) = entry;
+        }
     }
+    while (first_kept--)
+        free_first_in_limbo(core);
     lock_release(&cache->lock);
 }
 

@@ -24,7 +24,7 @@ struct core_cache {
         uint32_t reserve; /* how many to keep at hand or in limbo */
         bool starved;     /* the class had no free chunk when last asked */
     } magazines[STORE_CLASSES_MAX + 1];
-    struct {
+    struct limbo_entry {
         struct item *item;
         uint64_t token;
     } limbo[LIMBO_ENTRIES];
@@ -45,11 +45,13 @@ void core_cache_retire(struct memory_core *core, struct item *item);
 
 /* A call that removes items checks first that limbo has room for all that one step can remove. */
 bool core_cache_has_room(const struct memory_core *core);
-void core_cache_make_room(struct memory_core *core); /* may wait for a grace period */
+void core_cache_make_room(struct memory_core *core); /* may call core_cache_hurry() */
 
 /* Frees what has waited long enough. core_cache_poll() also keeps grace periods coming. */
 void core_cache_release(struct memory_core *core);
 void core_cache_poll(struct memory_core *core);
+/* Frees all in limbo that is no other core's hazard. Ends the core's hold on items and hints. */
+void core_cache_hurry(struct memory_core *core);
 
 /* Sends every core's free chunks back to their classes. */
 void core_cache_collect_all(struct memory *memory);

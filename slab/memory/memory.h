@@ -2,7 +2,7 @@
  * Memory: the arena's pages (arena.h), the size classes that cut them into chunks (class.h, laid
  * out by layout.h), a chunk's header (chunk.h), each core's cache of chunks (core_cache.h) and
  * counters (core_counters.h), pins (pins.h), and the RCU grace periods after which a chunk is used
- * again (rcu.h).
+ * again (rcu.h), unless hazard pointers show sooner that it is safe (hazards.h).
  *
  * This layer hands out chunks and takes them back. It never decides that an item should go. A
  * memory_core is its own core's to use, and is what every layer above knows a core by.
@@ -12,6 +12,7 @@
 #include "slab/memory/class.h"
 #include "slab/memory/core_cache.h"
 #include "slab/memory/core_counters.h"
+#include "slab/memory/hazards.h"
 #include "slab/memory/layout.h"
 #include "slab/memory/pins.h"
 #include "slab/memory/rcu.h"
@@ -43,6 +44,7 @@ struct memory_core {
     bool shared;
     struct core_cache cache;
     struct core_counters counters;
+    struct hazards hazards;
 };
 
 /* For the control thread. These leave the arena to the caller. False if there is no memory. */

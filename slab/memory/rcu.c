@@ -27,6 +27,7 @@ void rcu_enter(struct memory_core *core)
 
 void rcu_leave(struct memory_core *core)
 {
+    hazards_restore(&core->hazards, 0);
     if (core->shared)
         rte_rcu_qsbr_thread_offline(core->memory->rcu.qsbr, core->number);
 }
@@ -66,6 +67,7 @@ bool rcu_passed(struct memory *memory, uint64_t token)
 void rcu_announce(struct memory_core *core)
 {
     core->turn++;
+    hazards_restore(&core->hazards, 0);
     if (core->shared)
         rte_rcu_qsbr_quiescent(core->memory->rcu.qsbr, core->number);
 }

@@ -48,10 +48,11 @@ static struct item *allocate_slowly(struct reclaim *reclaim, struct memory_core 
         if (core_cache_awaits(core, class)) {
             if (effort == EFFORT_RELOCATION)
                 return NULL;
-            rcu_wait(core);
-            core_cache_release(core);
-        } else if (!make_room(reclaim, core, class, core_cache_batch(core, class), effort,
-                              item_chunks)) {
+            core_cache_hurry(core);
+            if ((chunk = core_cache_take(core, class, true)))
+                break;
+        }
+        if (!make_room(reclaim, core, class, core_cache_batch(core, class), effort, item_chunks)) {
             if (effort < EFFORT_ANY || fruitless == (core->shared ? FRUITLESS_ROUNDS_MAX : 1))
                 return NULL;
             rcu_wait(core);

@@ -65,9 +65,11 @@ unsigned evict_from_class(struct reclaim *reclaim, struct memory_core *core,
     struct victims victims = {.wanted = wanted};
     if (!policy_evicts(reclaim->policy))
         return 0;
+    const uint32_t hazards = hazards_cover_all(core);
     lock_take(&class->lock);
     reclaim->policy->eviction.pick(reclaim->policy, core, class, &victims);
     lock_release(&class->lock);
+    hazards_restore(&core->hazards, hazards);
 
     relaxed_add(&core->counters.classes[class->id].events.direct_reclaims, victims.count);
     uint64_t digests[VICTIMS_MAX];
@@ -94,6 +96,7 @@ bool evict_rival(struct reclaim *reclaim, struct memory_core *core, uint64_t dig
     struct item *rivals[INDEX_BUCKET_SLOTS];
     struct item *victim = NULL;
     uint32_t least = UINT32_MAX;
+    const uint32_t hazards = hazards_cover_all(core);
     for (unsigned count = index_rivals(reclaim->index, digest, rivals); count--;) {
         const uint64_t state = item_state(rivals[count]);
         if (state_kind(state) != KIND_LINKED)
@@ -107,6 +110,7 @@ bool evict_rival(struct reclaim *reclaim, struct memory_core *core, uint64_t dig
     }
     if (victim && item_try_lock(core, victim, item_state(victim)))
         evict_for_index(reclaim, core, victim);
+    hazards_restore(&core->hazards, hazards);
     return may_evict || victim;
 }
 

@@ -118,6 +118,7 @@ static unsigned pick(struct reclaim *reclaim, struct memory_core *core, struct s
 {
     struct hand *hand = &class->lap;
     unsigned checks = 0;
+    const uint32_t hazards = hazards_cover_all(core);
     if (!reclaim->expiry.classes[class->id].lapping) {
         start_lap(reclaim, core, class);
         relaxed_add(&core->counters.events.lru_crawler_starts, 1);
@@ -130,6 +131,7 @@ static unsigned pick(struct reclaim *reclaim, struct memory_core *core, struct s
         else
             *hand = (struct hand){.page = page->links[PAGES_ALL].next};
     }
+    hazards_restore(&core->hazards, hazards);
     reclaim->expiry.classes[class->id].idle_checks += checks - victims->count;
     if (hand->page == PAGE_NONE)
         end_lap(reclaim, core, class);

@@ -107,12 +107,14 @@ static void sweep(struct reclaim *reclaim, struct memory_core *core, struct move
         RTE_MIN(SLICE_BYTES / class->chunk_bytes + 1, (uint32_t)MOVE_SLICE_CHUNKS);
     const uint32_t end = relaxed_load(&page->used) ? acquire_load(&page->carved) : 0;
     bool waiting = false;
+    const uint32_t hazards = hazards_cover_all(core);
     for (uint32_t done = 0; done < count && mover->slot < end && !waiting; done++) {
         waiting = !core_cache_has_room(core) ||
                   !relocate_chunk(reclaim, core, class,
                                   chunk_at(memory, class, mover->page, mover->slot));
         mover->slot += !waiting;
     }
+    hazards_restore(&core->hazards, hazards);
     if (mover->slot >= end)
         mover->phase = MOVE_SETTLING;
     if (waiting || mover->slot >= end)

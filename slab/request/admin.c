@@ -14,6 +14,7 @@ bool store_flush_prefix(struct store_core *core, const char *bytes, uint32_t len
 
 const struct item *store_walk_next(struct store_core *core, struct store_walk *walk)
 {
+    hazards_cover_all(&core->local);
     return walk_next(core->reclaim, &core->local, walk);
 }
 

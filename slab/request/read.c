@@ -44,6 +44,17 @@ static inline void prefetch_item(const char *data)
     }
 }
 
+/* No hint may be read before this: slab/memory/hazards.h says why. */
+static void protect_hints(struct store_core *core, const struct store_key *keys, unsigned count)
+{
+    if (!core->local.shared)
+        return;
+    for (unsigned i = 0; i < count; i++)
+        if (keys[i].hint)
+            hazard_add(&core->local.hazards, keys[i].hint);
+    hazards_publish();
+}
+
 /*
  * All prefetches of a bulk go out together. Spreading them among the other stages is slower: one
  * that misses the TLB holds up the instructions behind it, so misses overlap only back to back.
@@ -66,15 +77,28 @@ void store_look_ahead(struct store_core *core, struct store_key *keys, unsigned 
             if (data[i])
                 prefetch_item(data[i]);
         }
+        protect_hints(core, keys, bulk);
         keys += bulk;
         count -= bulk;
     }
 }
 
+/* What the digest leads to, readable for the rest of the turn. */
+static struct item *find_protected(struct store_core *core, uint64_t digest)
+{
+    struct item *item = index_find(core->index, digest);
+    for (struct item *added = NULL; core->local.shared && item && item != added;) {
+        hazard_add(&core->local.hazards, added = item);
+        hazards_publish();
+        item = index_find(core->index, digest);
+    }
+    return item;
+}
+
 static __rte_noinline const struct item *look_up(struct store_core *core,
                                                  const struct store_key *key)
 {
-    struct item *item = index_find(core->index, key->digest);
+    struct item *item = find_protected(core, key->digest);
     if (!item)
         return NULL;
     uint64_t state = item_state(item);
@@ -172,7 +196,7 @@ void store_unpin(struct store_core *core, const struct item *item)
 
 const struct item *store_pin_key(struct store_core *core, const struct store_key *key)
 {
-    struct item *item = index_find(core->index, key->digest);
+    struct item *item = find_protected(core, key->digest);
     const bool found = item && (item_state(item) & STATE_PUBLISHED) && item_has_key(item, key);
     return found && pin_add(&core->local, item) ? item : NULL;
 }

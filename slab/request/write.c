@@ -99,6 +99,13 @@ enum store_result write_prepare(struct store_core *core, const struct held_key *
     return result == STORE_OK ? STORE_BUSY : result;
 }
 
+/* For an item that the caller is given, while this core still has it to itself. */
+static void keep_readable(struct store_core *core, const struct item *item)
+{
+    if (core->local.shared)
+        hazard_add(&core->local.hazards, item);
+}
+
 static void count_stored(struct store_core *core, const struct item *item)
 {
     relaxed_add(&core->local.counters.classes[store_item_class(core, item)].events.total_items, 1);
@@ -112,6 +119,7 @@ void write_replace(struct store_core *core, const struct held_key *held, struct 
     relaxed_store(&fresh->use, relaxed_load(&fresh->use) | uses | now_use(&core->local));
     clock_use_cas(&core->local.clock, stamp(core, held, fresh));
     count_stored(core, fresh);
+    keep_readable(core, fresh);
     link_replace(core->reclaim, &core->local, held->key->digest, held->item, fresh,
                  state | (held->state & STATE_MAIN));
 }
@@ -125,6 +133,7 @@ static enum index_result insert(struct store_core *core, const struct held_key *
     /* Before it is linked, so that a flush which follows covers it. */
     const uint64_t last_cas = core->local.clock.last_cas;
     clock_use_cas(&core->local.clock, cas);
+    keep_readable(core, fresh);
     enum index_result result =
         link_insert(core->reclaim, &core->local, held->key->digest, fresh, state);
     if (result == INDEX_ADDED)
@@ -276,6 +285,7 @@ const struct item *store_set_deadline(struct store_core *core, const struct stor
     if (!held.item)
         return NULL;
     const uint64_t deadline = clock_deadline(core->local.clock.clock, deadline_ms);
+    keep_readable(core, held.item);
     item_change_state(&core->local, held.item, STATE_KIND | STATE_DEADLINE, KIND_LINKED | deadline);
     expiry_note(core->local.memory, held.item, deadline);
     return held.item;

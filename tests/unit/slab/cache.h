@@ -87,4 +87,5 @@ int run_budget_tests(void);
 int run_restart_tests(void);
 int run_conversion_tests(void);
 int run_model_tests(void);
+int run_core_tests(void);
 int run_shrink_tests(void);

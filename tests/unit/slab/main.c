@@ -12,6 +12,6 @@ int main(int argc, char **argv)
     int failed = run_plan_tests() + run_item_tests() + run_eviction_tests() + run_expiry_tests() +
                  run_move_tests() + run_index_tests() + run_budget_tests() + run_restart_tests() +
                  run_conversion_tests() + run_model_tests() + run_duel_tests() + run_curve_tests() +
-                 run_workload_tests();
+                 run_workload_tests() + run_core_tests();
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
