@@ -37,6 +37,7 @@ slab_library = static_library(
     'policy/policy.c',
     'policy/segmented.c',
     'policy/shortfall.c',
+    'policy/split.c',
     'reclaim/allocate.c',
     'reclaim/evict.c',
     'reclaim/expiry.c',

@@ -115,7 +115,7 @@ struct store_write {
     bool win_taken;       /* a placeholder whose creator has the right to recache */
     bool create;          /* append and prepend store the value as it is on a miss */
     uint64_t cas;
-    uint64_t new_cas; /* if not 0, the item's cas; it must come from store_allocate_for_cas() */
+    uint64_t new_cas; /* if not 0, the item's cas; it must be allocated `for_cas` */
 };
 
 /*
@@ -125,12 +125,10 @@ struct store_write {
  */
 bool store_write_should_wait(struct store_core *core, const struct store_key *key);
 
+/* `for_cas` leaves room for a cas that the client chooses. */
 enum store_result store_allocate(struct store_core *core, const struct store_key *key,
-                                 uint32_t client_flags, uint32_t value_length, struct item **fresh);
-/* The same, with room for a cas that the client chooses. */
-enum store_result store_allocate_for_cas(struct store_core *core, const struct store_key *key,
-                                         uint32_t client_flags, uint32_t value_length,
-                                         struct item **fresh);
+                                 uint32_t client_flags, uint32_t value_length, bool for_cas,
+                                 struct item **fresh);
 /* `key` is the unlinked item's key, or NULL if the caller has it no longer. `stored` may be NULL.
  */
 enum store_result store_commit(struct store_core *core, const struct store_key *key,
@@ -151,7 +149,7 @@ const struct item *store_pin_key(struct store_core *core, const struct store_key
 struct store_upload {
     struct item *item;
     struct value_cursor cursor; /* `available` is 0 when it needs another chunk */
-    bool for_cas;               /* as store_allocate_for_cas() */
+    bool for_cas;               /* as in store_allocate() */
     /* The rest is the store's own. */
     char *link;
     uint64_t held_bytes;

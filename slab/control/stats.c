@@ -111,7 +111,7 @@ bool store_next_size(const struct store *store, uint32_t step_bytes, uint32_t ab
         size->bytes = bytes;
         size->count = bytes <= STORE_SIZES_FINE_BYTES
                           ? fine_count(store, bytes - step, bytes)
-                          : relaxed_load(&store->memory.large_sizes[large_size_step(bytes)]);
+                          : counters_large_size(&store->memory, large_size_step(bytes));
         if (size->count)
             return true;
     }

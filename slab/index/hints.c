@@ -6,37 +6,13 @@
  * rte_hash if there is none.
  */
 #include <rte_hash.h>
-#include <rte_vect.h>
 
-#include "slab/index/index.h"
+#include "slab/index/buckets.h"
 
 struct probe {
     const struct index_bucket *buckets[2];
     const struct index_entry *entry; /* first the table's entry 0, which no key has */
 };
-
-/* Two bits for each slot that has the signature. */
-static inline uint32_t matches(const struct index_bucket *bucket, uint16_t signature)
-{
-#ifdef __SSE2__
-    return (uint32_t)_mm_movemask_epi8(_mm_cmpeq_epi16(
-        _mm_load_si128((const __m128i *)bucket->signatures), _mm_set1_epi16((short)signature)));
-#elif defined(__aarch64__)
-    const uint16x8_t bits = {3, 3 << 2, 3 << 4, 3 << 6, 3 << 8, 3 << 10, 3 << 12, 3 << 14};
-    return vaddvq_u16(
-        vandq_u16(vceqq_u16(vld1q_u16(bucket->signatures), vdupq_n_u16(signature)), bits));
-#else
-    uint32_t found = 0;
-    for (unsigned slot = 0; slot < INDEX_BUCKET_SLOTS; slot++)
-        found |= (uint32_t)(relaxed_load(&bucket->signatures[slot]) == signature) << 2 * slot;
-    return found;
-#endif
-}
-
-static inline uint16_t signature_of(uint64_t digest)
-{
-    return (uint16_t)(digest >> 16);
-}
 
 static inline struct probe start_probe(const struct index_table *table, uint32_t bucket_mask,
                                        uint64_t digest)
@@ -58,12 +34,6 @@ static inline void find_entry(struct probe *probe, uint64_t digest)
     const struct index_bucket *bucket = probe->buckets[slot / INDEX_BUCKET_SLOTS];
     probe->entry += acquire_load(&bucket->entry_numbers[slot % INDEX_BUCKET_SLOTS]) & -!!found;
     __builtin_prefetch(probe->entry);
-}
-
-/* rte_hash may be giving the entry to another key. That can only spoil a hint. */
-static inline bool entry_has_digest(const struct index_entry *entry, uint64_t digest)
-{
-    return relaxed_load(&entry->digest) == digest;
 }
 
 static void ask_tables(const struct index_generation *generation, const uint64_t *digests,

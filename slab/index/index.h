@@ -44,6 +44,7 @@ struct index_table {
     struct rte_hash *hash;
     struct index_entry *entries; /* by position */
     const struct index_bucket *buckets;
+    const struct rte_ring *free_entries; /* only to prefetch */
 };
 
 struct index_layout {
@@ -150,6 +151,8 @@ enum index_result {
     INDEX_FULL,
 };
 
+/* Fetches the lines that all writers of the digest's table share, for an add or a removal. */
+void index_expect_change(const struct index *index, uint64_t digest);
 enum index_result index_add(struct index *index, uint64_t digest, struct item *item);
 /* These three need the lock of the item that the digest now leads to. */
 void index_replace(struct index *index, uint64_t digest, struct item *item);

@@ -1,9 +1,10 @@
-#include "slab/index/index.h"
+#include "slab/index/buckets.h"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #include <rte_hash.h>
+#include <rte_ring.h>
 
 struct place {
     struct index_generation *generation;
@@ -61,10 +62,34 @@ static struct lock *writer_lock(struct index_generation *generation, uint64_t di
     return &generation->writers[index_route(generation, digest)].lock;
 }
 
+void index_expect_change(const struct index *index, uint64_t digest)
+{
+    const struct index_generation *generation = acquire_load(&index->current);
+    const unsigned table = index_route(generation, digest);
+    __builtin_prefetch(&generation->writers[table], 1);
+    if (!index_table_is_live(generation, table) || !generation->tables[table].free_entries)
+        return;
+    __builtin_prefetch(&generation->tables[table].free_entries->prod, 1);
+    __builtin_prefetch(&generation->tables[table].free_entries->cons, 1);
+}
+
+/* Under the table's lock, so no key is between buckets. */
+static bool has_digest(struct index_generation *generation, uint64_t digest)
+{
+    const unsigned number = index_route(generation, digest);
+    const struct index_table *table = &generation->tables[number];
+    struct place place;
+    return index_table_is_live(generation, number) &&
+           (!table->buckets || shows_signature(generation, table, digest)) &&
+           search(generation, digest, &place);
+}
+
 static bool put(struct index_generation *generation, uint64_t digest, void *data)
 {
-    return rte_hash_add_key_with_hash_data(generation->tables[index_route(generation, digest)].hash,
-                                           &digest, (hash_sig_t)digest, data) == 0;
+    const struct index_table *table = &generation->tables[index_route(generation, digest)];
+    const hash_sig_t hash =
+        table->buckets ? roomier_hash(generation, table, digest) : (hash_sig_t)digest;
+    return rte_hash_add_key_with_hash_data(table->hash, &digest, hash, data) == 0;
 }
 
 /* A new key goes to the old generation until its table in the new one is open. */
@@ -88,11 +113,10 @@ enum index_result index_add(struct index *index, uint64_t digest, struct item *i
             lock_take(writer_lock(previous, digest));
         lock_take(writer_lock(current, digest));
 
-        struct place place;
         bool outdated = current != acquire_load(&index->current);
         enum index_result result = INDEX_TAKEN;
-        if (!outdated && !(previous && search(previous, digest, &place)) &&
-            !search(current, digest, &place))
+        if (!outdated && !(previous && has_digest(previous, digest)) &&
+            !has_digest(current, digest))
             result = put(home_of(current, previous, digest), digest, data_for(item)) ? INDEX_ADDED
                                                                                      : INDEX_FULL;
 
@@ -104,12 +128,36 @@ enum index_result index_add(struct index *index, uint64_t digest, struct item *i
     }
 }
 
+/* For a key whose item is locked. NULL if it takes a real search. */
+static struct index_entry *entry_at_a_glance(const struct index_generation *generation,
+                                             uint64_t digest)
+{
+    if (acquire_load(&generation->previous))
+        return NULL;
+    const struct index_table *table = &generation->tables[index_route(generation, digest)];
+    if (!table->buckets)
+        return NULL;
+    const struct index_bucket *bucket =
+        bucket_for(generation, table, likely_hash(generation, table, digest));
+    const uint32_t found = matches(bucket, signature_of(digest));
+    const uint32_t number =
+        found ? acquire_load(&bucket->entry_numbers[__builtin_ctz(found) / 2]) : 0;
+    return number && entry_has_digest(&table->entries[number - 1], digest)
+               ? &table->entries[number - 1]
+               : NULL;
+}
+
 /*
  * Cuckoo moves shift a key between buckets but leave its entry in place, and the item's lock keeps
  * the entry from being deleted. So an overwrite needs no lock on the table, and scales with cores.
  */
 void index_replace(struct index *index, uint64_t digest, struct item *item)
 {
+    struct index_entry *entry = entry_at_a_glance(acquire_load(&index->current), digest);
+    if (likely(entry)) {
+        release_store(&entry->data, data_for(item));
+        return;
+    }
     struct place place;
     if (!locate(index, digest, &place))
         return;
@@ -129,13 +177,15 @@ void index_replace(struct index *index, uint64_t digest, struct item *item)
  */
 static void erase(const struct place *place, uint64_t digest)
 {
-    struct rte_hash *hash = place->generation->tables[place->table].hash;
+    const struct index_table *table = &place->generation->tables[place->table];
+    const hash_sig_t hash =
+        table->buckets ? likely_hash(place->generation, table, digest) : (hash_sig_t)digest;
     struct lock *lock = &place->generation->writers[place->table].lock;
     lock_take(lock);
     __atomic_thread_fence(__ATOMIC_RELEASE);
-    const int32_t position = rte_hash_del_key_with_hash(hash, &digest, (hash_sig_t)digest);
+    const int32_t position = rte_hash_del_key_with_hash(table->hash, &digest, hash);
     if (position >= 0)
-        rte_hash_free_key_with_position(hash, position);
+        rte_hash_free_key_with_position(table->hash, position);
     lock_release(lock);
 }
 

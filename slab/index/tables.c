@@ -11,11 +11,13 @@
 #include <rte_hash.h>
 #include <rte_malloc.h>
 #include <rte_memory.h>
+#include <rte_ring.h>
 
-#include "slab/index/index.h"
+#include "slab/index/buckets.h"
 
 /* How much of a struct rte_hash is searched for the address of its buckets. */
 #define HASH_HEAD_BYTES 256
+#define PROBE_DIGEST UINT32_C(0x5ca1ab1e)
 
 /* Drivers map or share every memory segment that the EAL lists, and no device needs these. */
 static void hide_from_drivers(const void *start)
@@ -92,17 +94,19 @@ static struct index_entry *find_entries(struct rte_hash *hash)
     return entries[0] == entries[1] ? entries[0] : NULL;
 }
 
-/* Whether a key that is added to the empty table shows in these buckets as hints.c expects. */
-static bool are_buckets(struct rte_hash *hash, const struct index_bucket *buckets, uint32_t count)
+/* Whether a key that is added to the empty table by this hash is where buckets.h expects it. */
+static bool shows_key(struct rte_hash *hash, const struct index_bucket *buckets, uint32_t count,
+                      hash_sig_t added_by)
 {
-    const uint64_t digest = UINT64_C(0x5ca1ab1e);
-    const struct index_bucket *bucket = &buckets[digest & (count - 1)];
-    const int32_t position = rte_hash_add_key(hash, &digest);
+    const uint64_t digest = PROBE_DIGEST;
+    const struct index_bucket *bucket = &buckets[added_by & (count - 1)];
+    const int32_t position = rte_hash_add_key_with_hash(hash, &digest, added_by);
     if (position < 0)
         return false;
-    const bool shown =
-        bucket->signatures[0] == digest >> 16 && bucket->entry_numbers[0] == (uint32_t)position + 1;
-    rte_hash_del_key(hash, &digest);
+    const bool shown = bucket->signatures[0] == signature_of(digest) &&
+                       bucket->entry_numbers[0] == (uint32_t)position + 1 &&
+                       rte_hash_lookup(hash, &digest) == position;
+    rte_hash_del_key_with_hash(hash, &digest, added_by);
     rte_hash_free_key_with_position(hash, position);
     return shown && !bucket->entry_numbers[0];
 }
@@ -117,7 +121,8 @@ static const struct index_bucket *find_buckets(struct rte_hash *hash, const stru
     for (unsigned i = 0; i < HASH_HEAD_BYTES / sizeof(void *); i++) {
         const uintptr_t address = (uintptr_t)words[i];
         if (address >= (uintptr_t)heap->start && address <= last &&
-            address % RTE_CACHE_LINE_SIZE == 0 && are_buckets(hash, words[i], count))
+            address % RTE_CACHE_LINE_SIZE == 0 && shows_key(hash, words[i], count, PROBE_DIGEST) &&
+            shows_key(hash, words[i], count, swapped_hash(PROBE_DIGEST)))
             return words[i];
     }
     return NULL;
@@ -146,6 +151,9 @@ static bool create_table(struct index_generation *generation, const struct heap 
             find_buckets(table->hash, heap, generation->layout.slot_count / INDEX_BUCKET_SLOTS);
     if (!table->buckets)
         relaxed_store(&generation->readable, false);
+    char ring_name[RTE_HASH_NAMESIZE + 3];
+    snprintf(ring_name, sizeof(ring_name), "HT_%s", name);
+    table->free_entries = rte_ring_lookup(ring_name);
     return true;
 }
 

@@ -69,6 +69,11 @@ void class_adopt_page(struct memory_core *core, struct slab_class *class, uint32
 /* Under the lock: to the first chunk of the next page, or of the first after the last. */
 void hand_next_page(const struct arena *arena, const struct slab_class *class, struct hand *hand);
 
+static inline uint64_t class_chunks(const struct slab_class *class)
+{
+    return (uint64_t)relaxed_load(&class->page_count) * class->chunks_per_page;
+}
+
 /* Whether an ordinary write can have a chunk. */
 static inline bool class_has_room(const struct slab_class *class)
 {

@@ -5,14 +5,19 @@
 /* Grace periods write a line that every core reads, so each should cover a good many items. */
 #define LIMBO_BATCH 64
 
-#define RESERVE_MAX 128
+/* A grace period takes two or three turns, and a turn may have a hundred writes or more. */
+#define RESERVE_MAX 512
 /* A core's reserve is at most this share of its part of a class. */
 #define RESERVE_DIVISOR 256
+/* A lone core needs no reserve. It evicts up to this share at once, so that its misses overlap. */
+#define LONE_BATCH_DIVISOR 2048
+/* The most chunks that pass to or from a class in one hold of its lock. */
+#define TRANSFER_MAX 64U
 
 static uint32_t reserve_for(const struct memory *memory, const struct slab_class *class)
 {
-    uint64_t chunks = (uint64_t)relaxed_load(&class->page_count) * class->chunks_per_page;
-    return (uint32_t)RTE_MIN(chunks / RESERVE_DIVISOR / memory->core_count, (uint64_t)RESERVE_MAX);
+    return (uint32_t)RTE_MIN(class_chunks(class) / RESERVE_DIVISOR / memory->core_count,
+                             (uint64_t)RESERVE_MAX);
 }
 
 struct item *core_cache_take(struct memory_core *core, struct slab_class *class, bool may_grow)
@@ -27,8 +32,9 @@ struct item *core_cache_take(struct memory_core *core, struct slab_class *class,
     lock_take(&core->cache.lock);
     if (!magazine->chunks) {
         relaxed_store(&magazine->reserve, reserve_for(core->memory, class));
-        relaxed_store(&magazine->count, class_take_chunks(core, class, magazine->reserve / 2 + 1,
-                                                          may_grow, &magazine->chunks));
+        const unsigned wanted = RTE_MIN(magazine->reserve / 2 + 1, TRANSFER_MAX);
+        relaxed_store(&magazine->count,
+                      class_take_chunks(core, class, wanted, may_grow, &magazine->chunks));
         magazine->starved = !magazine->chunks;
     }
     chunk = magazine->chunks;
@@ -40,20 +46,25 @@ struct item *core_cache_take(struct memory_core *core, struct slab_class *class,
     return chunk;
 }
 
-unsigned core_cache_batch(const struct memory_core *core, const struct slab_class *class)
+unsigned core_cache_batch(const struct memory_core *core, const struct slab_class *class,
+                          uint32_t item_chunks)
 {
-    const uint32_t reserve = core->cache.magazines[class->id].reserve;
-    return reserve ? RTE_MIN(reserve, (uint32_t)VICTIMS_MAX) : 1;
+    /* A lone core's chunks go back to their page, and another class would take an empty one. */
+    const uint64_t chunks = core->shared ? core->cache.magazines[class->id].reserve
+                                         : RTE_MIN(class_chunks(class) / LONE_BATCH_DIVISOR,
+                                                   (uint64_t) class->chunks_per_page / 2);
+    return chunks > item_chunks ? (unsigned)RTE_MIN(chunks / item_chunks, (uint64_t)VICTIMS_MAX)
+                                : 1;
 }
 
-unsigned core_cache_shortfall(const struct memory_core *core, const struct slab_class *class)
+bool core_cache_is_short(const struct memory_core *core, const struct slab_class *class,
+                         uint32_t item_chunks)
 {
     const struct magazine *magazine = &core->cache.magazines[class->id];
-    uint32_t held = relaxed_load(&magazine->count) + relaxed_load(&magazine->in_limbo);
-    if (!magazine->starved || held >= magazine->reserve || relaxed_load(&class->free_chunks) ||
-        !arena_is_full(&core->memory->arena))
-        return 0;
-    return core_cache_batch(core, class);
+    const uint64_t held =
+        relaxed_load(&magazine->count) + (uint64_t)relaxed_load(&magazine->in_limbo) * item_chunks;
+    return magazine->starved && held < magazine->reserve && !relaxed_load(&class->free_chunks) &&
+           arena_is_full(&core->memory->arena);
 }
 
 bool core_cache_awaits(const struct memory_core *core, const struct slab_class *class)
@@ -95,7 +106,8 @@ static void free_chunk(struct memory *memory, struct core_cache *cache, struct i
     magazine->chunks = chunk;
     relaxed_add(&magazine->count, 1);
     if (magazine->count > 2 * magazine->reserve)
-        trim_magazine(memory, class, magazine, magazine->reserve);
+        trim_magazine(memory, class, magazine,
+                      magazine->count - RTE_MIN(magazine->count - magazine->reserve, TRANSFER_MAX));
 }
 
 static void free_item(struct memory *memory, struct core_cache *cache, struct item *item)
@@ -129,20 +141,27 @@ void core_cache_free(struct memory_core *core, struct item *item)
     lock_release(&core->cache.lock);
 }
 
-void core_cache_retire(struct memory_core *core, struct item *item)
+static struct limbo_entry *limbo_at(struct core_cache *cache, uint32_t place)
+{
+    return &cache->limbo[(cache->limbo_first + place) % LIMBO_ENTRIES];
+}
+
+void core_cache_retire(struct memory_core *core, struct item *const *items, unsigned count)
 {
     struct core_cache *cache = &core->cache;
     if (!core->shared) {
-        free_unless_pinned(core, cache, item);
+        /* The chunk that is freed last is taken first. */
+        while (count--)
+            free_unless_pinned(core, cache, items[count]);
         return;
     }
-    uint64_t token = rcu_next_token(core->memory);
+    const uint64_t token = rcu_next_token(core->memory);
     lock_take(&cache->lock);
-    uint32_t place = (cache->limbo_first + cache->limbo_count) % LIMBO_ENTRIES;
-    cache->limbo[place].item = item;
-    cache->limbo[place].token = token;
-    relaxed_add(&cache->limbo_count, 1);
-    relaxed_add(&cache->magazines[class_of(core->memory, item)->id].in_limbo, 1);
+    for (unsigned i = 0; i < count; i++) {
+        *limbo_at(cache, cache->limbo_count) = (struct limbo_entry){items[i], token};
+        relaxed_add(&cache->limbo_count, 1);
+        relaxed_add(&cache->magazines[class_id_of(core->memory, items[i])].in_limbo, 1);
+    }
     lock_release(&cache->lock);
 }
 
@@ -155,11 +174,6 @@ void core_cache_make_room(struct memory_core *core)
 {
     for (struct backoff backoff = {0}; unlikely(!core_cache_has_room(core)); backoff_wait(&backoff))
         core_cache_hurry(core);
-}
-
-static struct limbo_entry *limbo_at(struct core_cache *cache, uint32_t place)
-{
-    return &cache->limbo[(cache->limbo_first + place) % LIMBO_ENTRIES];
 }
 
 static void free_first_in_limbo(struct memory_core *core)

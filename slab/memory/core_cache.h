@@ -6,9 +6,9 @@
 
 #include "slab/memory/class.h"
 
-#define LIMBO_ENTRIES 1024
+#define LIMBO_ENTRIES 2048
 /* The most items that are removed in one go. */
-#define VICTIMS_MAX 16
+#define VICTIMS_MAX 32
 
 /* Its lock is for the rare core that needs chunks which a sleeping or busy core holds. */
 struct core_cache {
@@ -32,16 +32,18 @@ struct core_cache {
 
 /* A free chunk of the per-core cache, the class or a new page; or NULL. Never evicts or waits. */
 struct item *core_cache_take(struct memory_core *core, struct slab_class *class, bool may_grow);
-/* How many items to evict in one go. */
-unsigned core_cache_batch(const struct memory_core *core, const struct slab_class *class);
-/* How many chunks to evict now so that the next writes need not wait for a grace period. */
-unsigned core_cache_shortfall(const struct memory_core *core, const struct slab_class *class);
+/* How many items to evict in one go, if each has about so many chunks. */
+unsigned core_cache_batch(const struct memory_core *core, const struct slab_class *class,
+                          uint32_t item_chunks);
+/* Whether to evict now, so that the next writes need not wait for their chunks. */
+bool core_cache_is_short(const struct memory_core *core, const struct slab_class *class,
+                         uint32_t item_chunks);
 bool core_cache_awaits(const struct memory_core *core, const struct slab_class *class);
 
 /* Frees an item, with its chain, that no other core can see. */
 void core_cache_free(struct memory_core *core, struct item *item);
-/* Frees a DEAD item once that is so. */
-void core_cache_retire(struct memory_core *core, struct item *item);
+/* Frees DEAD items once that is so. */
+void core_cache_retire(struct memory_core *core, struct item *const *items, unsigned count);
 
 /* A call that removes items checks first that limbo has room for all that one step can remove. */
 bool core_cache_has_room(const struct memory_core *core);

@@ -15,6 +15,22 @@ static uint32_t chain_length(const struct memory *memory, const struct item *ite
     return 1 + (cursor.remaining - cursor.available + room - 1) / room;
 }
 
+static void count_large_size(struct memory_core *core, uint32_t step, uint32_t change)
+{
+    relaxed_add(&core->counters.large_sizes[step], change);
+    if (unlikely(!relaxed_load(&core->memory->large_sizes_seen[step])))
+        relaxed_store(&core->memory->large_sizes_seen[step], true);
+}
+
+uint32_t counters_large_size(const struct memory *memory, uint32_t step)
+{
+    uint32_t sum = 0;
+    if (relaxed_load(&memory->large_sizes_seen[step]))
+        for (unsigned i = 0; i < memory->core_count; i++)
+            sum += relaxed_load(&memory->cores[i]->counters.large_sizes[step]);
+    return (int32_t)sum < 0 ? 0 : sum;
+}
+
 void count_item(struct memory_core *core, const struct item *item, uint64_t state, int sign)
 {
     struct memory *memory = core->memory;
@@ -31,8 +47,7 @@ void count_item(struct memory_core *core, const struct item *item, uint64_t stat
         relaxed_add(&core->counters.fine_sizes[(bytes + SIZES_FINE_STEP - 1) / SIZES_FINE_STEP],
                     change);
     else
-        __atomic_fetch_add(&memory->large_sizes[large_size_step(bytes)], (uint32_t)change,
-                           __ATOMIC_RELAXED);
+        count_large_size(core, large_size_step(bytes), (uint32_t)change);
 }
 
 void count_chunks(struct memory_core *core, const struct item *item, int64_t chunks)
@@ -54,6 +69,7 @@ uint64_t counters_items(const struct memory *memory)
 {
     uint64_t items = 0;
     for (unsigned id = 1; id <= memory->class_count; id++)
-        items += counters_sum(memory, id, items);
+        if (relaxed_load(&memory->classes[id].page_count))
+            items += counters_sum(memory, id, items);
     return items;
 }

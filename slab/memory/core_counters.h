@@ -19,6 +19,7 @@ struct class_counters {
     uint64_t chunks;
     uint64_t bytes;
     uint64_t hits;
+    uint64_t victims[2]; /* by queue, under rules that trust ghosts */
     uint64_t returns[2]; /* ghost hits, by the queue that had evicted the key */
     struct store_class_counters events;
 };
@@ -28,6 +29,7 @@ struct core_counters {
     struct store_counters events;
     uint64_t read_hits, read_misses;
     uint64_t fine_sizes[STORE_SIZES_FINE_BYTES / SIZES_FINE_STEP + 1];
+    uint32_t *large_sizes; /* by large_size_step() */
 };
 
 /* `sign` is 1 or -1. */
@@ -44,3 +46,5 @@ uint64_t counters_items(const struct memory *memory);
 
 /* The place in the store's histogram of a size above STORE_SIZES_FINE_BYTES. */
 uint32_t large_size_step(uint32_t bytes);
+/* Any thread. The items at that place. */
+uint32_t counters_large_size(const struct memory *memory, uint32_t step);

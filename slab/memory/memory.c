@@ -25,6 +25,12 @@ static void init_class(struct memory *memory, const struct store_plan *plan, uns
             memory->first_fit[step] = (uint8_t)id;
 }
 
+/* With a cache line to spare, so that no two cores share one. */
+static size_t large_size_steps(const struct memory *memory)
+{
+    return large_size_step(memory->max_item_bytes) + 1 + RTE_CACHE_LINE_SIZE / sizeof(uint32_t);
+}
+
 bool memory_create(struct memory *memory, const struct store_params *params,
                    const struct store_plan *plan, uint32_t link_bytes)
 {
@@ -35,10 +41,12 @@ bool memory_create(struct memory *memory, const struct store_params *params,
     memory->max_item_bytes = params->max_item_bytes;
     for (unsigned id = plan->class_count; id > 0; id--)
         init_class(memory, plan, id);
-    memory->large_sizes = calloc(large_size_step(params->max_item_bytes) + 1, sizeof(uint32_t));
+    memory->large_sizes = calloc(memory->core_count * large_size_steps(memory), sizeof(uint32_t));
+    memory->large_sizes_seen = calloc(large_size_steps(memory), sizeof(bool));
     memory->pins.lock.needed = memory->shared;
     memory->pins.slots = calloc(PINS_SLOTS, sizeof(*memory->pins.slots));
-    return memory->large_sizes && memory->pins.slots && rcu_create(memory);
+    return memory->large_sizes && memory->large_sizes_seen && memory->pins.slots &&
+           rcu_create(memory);
 }
 
 void memory_reserve_for_counters(struct memory *memory)
@@ -53,6 +61,7 @@ void memory_add_core(struct memory *memory, struct memory_core *core, unsigned n
     core->memory = memory;
     core->number = number;
     core->shared = memory->shared;
+    core->counters.large_sizes = memory->large_sizes + number * large_size_steps(memory);
     core->cache.lock.needed = memory->shared;
 }
 
@@ -60,6 +69,7 @@ void memory_destroy(struct memory *memory)
 {
     free(memory->rcu.qsbr);
     free(memory->large_sizes);
+    free(memory->large_sizes_seen);
     free(memory->pins.slots);
 }
 

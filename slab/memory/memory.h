@@ -26,7 +26,8 @@ struct memory {
     uint32_t link_bytes; /* before each item in its chunk, for the eviction policy */
     uint32_t max_item_bytes;
     uint8_t first_fit[256]; /* by size / 8: the first class worth trying */
-    uint32_t *large_sizes;  /* the histogram's coarse steps; atomic */
+    uint32_t *large_sizes;  /* the histogram's coarse steps, of one core after another */
+    bool *large_sizes_seen; /* the steps that are worth summing; each is set once */
 
     CACHE_ALIGNED uint64_t spare_classes; /* a hint: these have an empty page to give */
     struct rcu rcu;

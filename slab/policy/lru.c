@@ -130,6 +130,7 @@ static void pick(struct policy *policy, struct memory_core *core, struct slab_cl
                  struct victims *victims)
 {
     struct lru *self = policy->state;
+    lock_take(&class->lock);
     uint32_t number = self->lists[class->id].oldest;
     for (unsigned step = 0; step < STEPS_MAX && number != LRU_NONE; step++) {
         struct item *item = item_numbered(self, class, number);
@@ -137,9 +138,10 @@ static void pick(struct policy *policy, struct memory_core *core, struct slab_cl
         if (!(state & STATE_PINS) && item_try_lock(core, item, state))
             victims->items[victims->count++] = item;
         if (victims->count == victims->wanted)
-            return;
+            break;
         number = links_of(item)->newer;
     }
+    lock_release(&class->lock);
 }
 
 static const struct item *peek(const struct policy *policy, const struct memory_core *core,

@@ -14,7 +14,7 @@
 #include "slab/policy/ghost.h"
 #include "slab/policy/shortfall.h"
 
-/* Victims are locked. They are chosen under the class's lock, and removed outside it. */
+/* Victims are locked. The policy chooses them, and its caller removes them. */
 struct victims {
     unsigned wanted;
     unsigned count;
@@ -24,7 +24,7 @@ struct victims {
 
 struct policy;
 
-/* Only `peek` and `victim_page` must be there. The last four are called under the class's lock. */
+/* Only `peek` and `victim_page` must be there. Those two are called under the class's lock. */
 struct eviction {
     uint32_t link_bytes; /* what it keeps before each item */
     bool has_probation;  /* it follows the duel's leader, and keeps STATE_MAIN */

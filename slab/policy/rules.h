@@ -35,3 +35,8 @@ static inline struct rules rules_of(enum rules_id id)
     };
     return table[id];
 }
+
+static inline bool rules_have_one_queue(struct rules rules)
+{
+    return rules.probation_share == 0;
+}

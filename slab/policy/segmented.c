@@ -4,30 +4,28 @@
  *
  * The probation hand promotes the items that have earned it, and evicts the others. The main hand
  * takes one use from each item that it passes, and evicts those that have none left. The probation
- * hand leads while probation has more than its share of the items. Under S3-FIFO's rules that share
- * leans, as in ARC, towards the queue whose victims are more often asked for again. Under rules
+ * hand leads while probation has more than its share of the items (split.h). Under rules
  * with one queue, the probation hand goes over all items.
  *
  * A new item lands in the chunk that a hand has just freed, so the order of the chunks is the order
  * of the queue. One that lands anywhere else is marked young, and the hand spares it once. Items
  * thus need no links, and neither a hit nor an overwrite touches any other item.
+ *
+ * The class's lock is held only to move a hand over the next few chunks. The core that has so
+ * claimed them judges their items without it.
  */
-#include <math.h>
-
 #include <rte_prefetch.h>
 
 #include "slab/policy/policy.h"
-
-#define PROBATION_SHARE_MIN 0.05
-#define PROBATION_SHARE_MAX 0.5
-/* How many items a ghost hit moves the split by, and the most that a rare kind of hit weighs. */
-#define SPLIT_STEP_ITEMS 0.25
-#define SPLIT_WEIGHT_MAX 32.0
+#include "slab/policy/split.h"
 
 /* A long run of used items must not stall a write: after so many steps, a sample decides. */
 #define STEPS_MAX 4096
 #define SAMPLE_ITEMS 32
+#define SAMPLE_ITEMS_PER_PAGE 4
 #define SAMPLE_STEPS_MAX (8 * STEPS_MAX)
+/* A claim goes over so many words of the probation bitmap, or ends of pages, at most. */
+#define CLAIM_WORDS_MAX 16
 
 enum {
     HAND_PROBATION,
@@ -35,13 +33,13 @@ enum {
     HAND_SAMPLE,
 };
 
-/* How a class is divided. Its lock guards this. The arrays are by queue. */
-struct split {
-    CACHE_ALIGNED double probation_share;
-    uint64_t spared_steps; /* for so long the one hand passes over what is on probation */
-    bool had_two_queues;
-    double evictions[2]; /* of late */
-    uint64_t returns[2]; /* the ghost hits that it has taken into account */
+/* Chunks that a hand has passed, for one core to judge. */
+struct claim {
+    unsigned hand;
+    unsigned count;
+    unsigned steps;
+    bool spares_probation;
+    struct hand places[VICTIMS_MAX];
 };
 
 struct segmented {
@@ -68,7 +66,7 @@ static void init(struct policy *policy, const struct store_plan *plan)
     self->memory = policy->memory;
     self->words_per_page = words_per_page(plan->classes[1].chunks_per_page);
     for (unsigned id = 1; id <= plan->class_count; id++)
-        self->splits[id].probation_share = rules_of(RULES_FREQUENCY).probation_share;
+        split_init(&self->splits[id]);
 }
 
 static uint64_t *probation_word(struct segmented *self, uint32_t page, uint32_t slot)
@@ -101,52 +99,38 @@ static void add_item(struct policy *policy, struct item *item, uint64_t state,
         __atomic_fetch_or(word, bit, __ATOMIC_RELAXED);
 }
 
-static void leave_probation(struct segmented *self, const struct hand *hand)
+static void leave_probation(struct segmented *self, struct hand place)
 {
-    const uint32_t slot = hand->slot - 1;
-    __atomic_fetch_and(probation_word(self, hand->page, slot), ~(UINT64_C(1) << (slot % 64)),
-                       __ATOMIC_RELAXED);
+    __atomic_fetch_and(probation_word(self, place.page, place.slot),
+                       ~(UINT64_C(1) << (place.slot % 64)), __ATOMIC_RELAXED);
 }
 
-/* False if the hand was at the end of its page, and has gone on to the next. */
-static bool hand_is_on_chunk(const struct memory *memory, const struct slab_class *class,
-                             struct hand *hand)
+/* Under the lock. Moves the hand past `wanted` chunks, or past so many that may be on probation. */
+static void claim_chunks(struct segmented *self, struct slab_class *class, struct claim *claim,
+                         unsigned wanted, bool only_probation)
 {
-    if (hand->slot < memory->arena.pages[hand->page].carved &&
-        !arena_is_draining(&memory->arena, hand->page))
-        return true;
-    hand_next_page(&memory->arena, class, hand);
-    return false;
-}
-
-static struct item *hand_advance(const struct memory *memory, const struct slab_class *class,
-                                 struct hand *hand)
-{
-    if (!hand_is_on_chunk(memory, class, hand))
-        return NULL;
-    struct item *item = chunk_at(memory, class, hand->page, hand->slot++);
-    __builtin_prefetch((char *)item + (size_t)4 * class->chunk_bytes);
-    return item;
-}
-
-/* To the next chunk that may be on probation, if there is one among the next 64. */
-static struct item *hand_skip(struct segmented *self, const struct slab_class *class,
-                              struct hand *hand)
-{
-    const struct memory *memory = self->memory;
-    if (!hand_is_on_chunk(memory, class, hand))
-        return NULL;
-    uint64_t ahead = relaxed_load(probation_word(self, hand->page, hand->slot)) >> hand->slot % 64;
-    if (!ahead) {
-        hand->slot = (hand->slot | 63) + 1;
-        return NULL;
+    const struct arena *arena = &self->memory->arena;
+    struct hand hand = class->hands[claim->hand];
+    unsigned count = 0;
+    unsigned words = 0;
+    for (; count < wanted && words < CLAIM_WORDS_MAX; words++) {
+        const uint32_t first = hand.slot;
+        const uint32_t end = RTE_MIN(arena->pages[hand.page].carved, (first | 63) + 1);
+        if (first >= end || arena_is_draining(arena, hand.page)) {
+            hand_next_page(arena, class, &hand);
+            continue;
+        }
+        uint64_t ahead = UINT64_MAX >> (64 - (end - first));
+        if (only_probation)
+            ahead &= relaxed_load(probation_word(self, hand.page, first)) >> first % 64;
+        for (; ahead && count < wanted; ahead &= ahead - 1)
+            claim->places[count++] =
+                (struct hand){hand.page, first + (unsigned)__builtin_ctzll(ahead)};
+        hand.slot = count == wanted ? claim->places[count - 1].slot + 1 : end;
     }
-    const unsigned gap = (unsigned)__builtin_ctzll(ahead);
-    if (ahead &= ahead - 1)
-        __builtin_prefetch(
-            chunk_at(memory, class, hand->page, hand->slot + (unsigned)__builtin_ctzll(ahead)));
-    hand->slot += gap;
-    return hand_advance(memory, class, hand);
+    class->hands[claim->hand] = hand;
+    claim->count = count;
+    claim->steps = count ? count : words;
 }
 
 /* Evicting a pinned item would free nothing yet. */
@@ -155,61 +139,63 @@ static bool is_candidate(uint64_t state)
     return (state & (STATE_KIND | STATE_PINS)) == KIND_LINKED;
 }
 
-static bool take(struct memory_core *core, struct victims *victims, struct item *item,
+static void take(struct memory_core *core, struct victims *victims, struct item *item,
                  uint64_t state)
 {
-    if (!item_try_lock(core, item, state))
-        return false;
-    victims->items[victims->count++] = item;
-    return true;
+    if (item_try_lock(core, item, state))
+        victims->items[victims->count++] = item;
 }
 
-static bool promote(struct segmented *self, struct memory_core *core, struct slab_class *class,
-                    struct item *item, uint64_t state)
+static void promote(struct segmented *self, struct memory_core *core, struct slab_class *class,
+                    struct hand place, struct item *item, uint64_t state)
 {
     if (!item_swap_state(core, item, &state, (state & ~STATE_YOUNG) | STATE_MAIN))
-        return false;
-    leave_probation(self, &class->hands[HAND_PROBATION]);
+        return;
+    leave_probation(self, place);
     relaxed_add(&core->counters.classes[class->id].main_items, 1);
     relaxed_add(&core->counters.classes[class->id].events.moves_to_warm, 1);
-    return true;
 }
 
 /* For an item that has not earned another round. */
-static bool take_unless_young(struct memory_core *core, struct victims *victims, struct item *item,
+static void take_unless_young(struct memory_core *core, struct victims *victims, struct item *item,
                               uint64_t state)
 {
-    if (!(state & STATE_YOUNG))
-        return take(core, victims, item, state);
-    item_swap_state(core, item, &state, state & ~STATE_YOUNG);
-    return false;
+    if (state & STATE_YOUNG)
+        item_swap_state(core, item, &state, state & ~STATE_YOUNG);
+    else
+        take(core, victims, item, state);
 }
 
-/* Returns whether an item has left probation, by either way. */
-static bool probation_step(struct segmented *self, struct memory_core *core,
-                           struct slab_class *class, struct rules rules, struct victims *victims)
+static struct item *item_at(const struct memory_core *core, const struct slab_class *class,
+                            struct hand place)
 {
-    struct hand *hand = &class->hands[HAND_PROBATION];
-    struct item *item = hand_skip(self, class, hand);
-    uint64_t state = item ? item_state(item) : KIND_FREE;
+    return chunk_at(core->memory, class, place.page, place.slot);
+}
+
+static void probation_step(struct segmented *self, struct memory_core *core,
+                           struct slab_class *class, struct rules rules, struct hand place,
+                           struct victims *victims)
+{
+    struct item *item = item_at(core, class, place);
+    const uint64_t state = item_state(item);
     if (state_kind(state) == KIND_PIECE || (is_candidate(state) && (state & STATE_MAIN)))
-        leave_probation(self, hand);
+        leave_probation(self, place);
     if (!is_candidate(state) || (state & STATE_MAIN))
-        return false;
+        return;
     if (item_is_dead(core, item, state))
-        return take(core, victims, item, state);
-    if (has_earned_a_round(rules, item, state))
-        return promote(self, core, class, item, state);
-    return take_unless_young(core, victims, item, state);
+        take(core, victims, item, state);
+    else if (has_earned_a_round(rules, item, state))
+        promote(self, core, class, place, item, state);
+    else
+        take_unless_young(core, victims, item, state);
 }
 
 static void one_queue_step(struct segmented *self, struct memory_core *core,
-                           struct slab_class *class, struct rules rules, struct victims *victims)
+                           struct slab_class *class, struct rules rules, struct hand place,
+                           bool spares_probation, struct victims *victims)
 {
-    struct split *split = &self->splits[class->id];
-    struct item *item = hand_advance(core->memory, class, &class->hands[HAND_PROBATION]);
-    uint64_t state = item ? item_state(item) : KIND_FREE;
-    split->spared_steps -= split->spared_steps > 0;
+    struct item *item = item_at(core, class, place);
+    uint64_t state = item_state(item);
     if (!is_candidate(state))
         return;
     if (item_is_dead(core, item, state)) {
@@ -217,18 +203,19 @@ static void one_queue_step(struct segmented *self, struct memory_core *core,
     } else if (has_earned_a_round(rules, item, state)) {
         relaxed_store(&item->use, relaxed_load(&item->use) & ~USE_COUNT);
         if (!(state & STATE_MAIN))
-            promote(self, core, class, item, state);
+            promote(self, core, class, place, item, state);
         else if (item_swap_state(core, item, &state, state & ~STATE_YOUNG))
             relaxed_add(&core->counters.classes[class->id].events.moves_within_lru, 1);
-    } else if ((state & STATE_MAIN) || !split->spared_steps) {
+    } else if ((state & STATE_MAIN) || !spares_probation) {
         take_unless_young(core, victims, item, state);
     }
 }
 
-static void main_step(struct memory_core *core, struct slab_class *class, struct victims *victims)
+static void main_step(struct memory_core *core, struct slab_class *class, struct hand place,
+                      struct victims *victims)
 {
-    struct item *item = hand_advance(core->memory, class, &class->hands[HAND_MAIN]);
-    uint64_t state = item ? item_state(item) : KIND_FREE;
+    struct item *item = item_at(core, class, place);
+    uint64_t state = item_state(item);
     if (!is_candidate(state) || !(state & STATE_MAIN))
         return;
 
@@ -251,84 +238,60 @@ static uint64_t sample_rank(const struct item *item, uint64_t state)
 }
 
 /* A few items from each of several pages, so that one run of hot items cannot fill the sample. */
-static void take_from_sample(struct memory_core *core, struct slab_class *class,
-                             struct victims *victims)
+static bool claim_sample(struct segmented *self, struct slab_class *class, bool turns_page,
+                         struct claim *claim)
 {
     struct hand *hand = &class->hands[HAND_SAMPLE];
-    const uint64_t steps = (uint64_t) class->page_count * (class->chunks_per_page + 1);
+    claim->hand = HAND_SAMPLE;
+    lock_take(&class->lock);
+    const bool has_pages = class->page_count;
+    if (has_pages && turns_page) {
+        const uint32_t slot = hand->slot;
+        hand_next_page(&self->memory->arena, class, hand);
+        hand->slot = slot;
+    }
+    if (has_pages)
+        claim_chunks(self, class, claim, SAMPLE_ITEMS_PER_PAGE, false);
+    lock_release(&class->lock);
+    return has_pages;
+}
+
+static void take_from_sample(struct segmented *self, struct memory_core *core,
+                             struct slab_class *class, struct victims *victims)
+{
+    const uint64_t lap_steps = class_chunks(class) + relaxed_load(&class->page_count);
     struct item *worst = NULL;
     uint64_t worst_rank = UINT64_MAX;
-    for (uint64_t step = 0, seen = 0; step < steps && seen < SAMPLE_ITEMS; step++) {
-        if (step >= (worst ? STEPS_MAX : SAMPLE_STEPS_MAX))
-            break;
-        struct item *item = hand_advance(core->memory, class, hand);
-        uint64_t state = item ? item_state(item) : KIND_FREE;
-        if (state_kind(state) == KIND_PIECE)
-            state = item_state(item = chain_owner(core->memory, item));
-        if (!is_candidate(state))
-            continue;
-        if (sample_rank(item, state) < worst_rank) {
-            worst_rank = sample_rank(item, state);
-            worst = item;
-        }
-        if (++seen % 4 == 0) {
-            uint32_t slot = hand->slot;
-            hand_next_page(&core->memory->arena, class, hand);
-            hand->slot = slot;
+    struct claim claim;
+    for (uint64_t steps = 0, seen = 0;
+         steps < RTE_MIN(lap_steps, (uint64_t)(worst ? STEPS_MAX : SAMPLE_STEPS_MAX)) &&
+         seen < SAMPLE_ITEMS && claim_sample(self, class, worst, &claim);
+         steps += claim.steps) {
+        for (unsigned i = 0; i < claim.count; i++) {
+            struct item *item = chain_owner(core->memory, item_at(core, class, claim.places[i]));
+            const uint64_t state = item_state(item);
+            seen += is_candidate(state);
+            if (is_candidate(state) && sample_rank(item, state) < worst_rank) {
+                worst_rank = sample_rank(item, state);
+                worst = item;
+            }
         }
     }
     if (worst)
         take(core, victims, worst, item_state(worst));
 }
 
-static void adapt_split(struct segmented *self, const struct slab_class *class, struct rules rules)
+static unsigned leading_hand(const struct segmented *self, const struct slab_class *class,
+                             struct rules rules)
 {
-    if (!rules.trusts_ghosts)
-        return;
-    const double items = (double)counters_sum(self->memory, class->id, items) + 1;
-    const struct memory *memory = self->memory;
-    struct split *split = &self->splits[class->id];
-    const uint64_t returns[2] = {counters_sum(memory, class->id, returns[QUEUE_PROBATION]),
-                                 counters_sum(memory, class->id, returns[QUEUE_MAIN])};
-    if (split->evictions[QUEUE_PROBATION] + split->evictions[QUEUE_MAIN] > 2 * items) {
-        split->evictions[QUEUE_PROBATION] /= 2;
-        split->evictions[QUEUE_MAIN] /= 2;
-    }
-    for (unsigned queue = QUEUE_PROBATION; queue <= QUEUE_MAIN; queue++) {
-        if (returns[queue] == split->returns[queue])
-            continue;
-        double rarity = (split->evictions[!queue] + 1) / (split->evictions[queue] + 1);
-        double step = (double)(returns[queue] - split->returns[queue]) * SPLIT_STEP_ITEMS *
-                      fmin(fmax(rarity, 1), SPLIT_WEIGHT_MAX) / items;
-        double share = split->probation_share + (queue == QUEUE_PROBATION ? step : -step);
-        split->probation_share = fmin(fmax(share, PROBATION_SHARE_MIN), PROBATION_SHARE_MAX);
-        split->returns[queue] = returns[queue];
-    }
-}
-
-static int64_t probation_excess(const struct policy *policy, const struct slab_class *class,
-                                struct rules rules)
-{
-    const struct segmented *self = policy->state;
-    const int64_t items = (int64_t)counters_sum(self->memory, class->id, items);
-    const double share =
-        rules.trusts_ghosts ? self->splits[class->id].probation_share : rules.probation_share;
-    return items - (int64_t)counters_sum(self->memory, class->id, main_items) -
-           (int64_t)((double)items * share);
-}
-
-static struct hand leading_hand(const struct policy *policy, const struct slab_class *class)
-{
-    const struct rules rules = leading_rules(policy);
-    return class->hands[rules.probation_share == 0 || probation_excess(policy, class, rules) > 0
-                            ? HAND_PROBATION
-                            : HAND_MAIN];
+    return split_probation_leads(&self->splits[class->id], rules) ? HAND_PROBATION : HAND_MAIN;
 }
 
 static const struct item *peek(const struct policy *policy, const struct memory_core *core,
                                const struct slab_class *class)
 {
-    return hand_peek(core, class, leading_hand(policy, class));
+    return hand_peek(core, class,
+                     class->hands[leading_hand(policy->state, class, leading_rules(policy))]);
 }
 
 static uint32_t victim_page(const struct policy *policy, const struct slab_class *class)
@@ -336,52 +299,65 @@ static uint32_t victim_page(const struct policy *policy, const struct slab_class
     return hand_victim_page(policy->memory, class, class->hands[HAND_PROBATION]);
 }
 
-static void pick_from_two_queues(struct policy *policy, struct memory_core *core,
-                                 struct slab_class *class, struct rules rules,
-                                 struct victims *victims)
+/* False if the class has no items. */
+static bool claim_next(struct segmented *self, struct slab_class *class, struct rules rules,
+                       unsigned wanted, struct claim *claim)
 {
-    struct segmented *self = policy->state;
-    adapt_split(self, class, rules);
-    int64_t excess = probation_excess(policy, class, rules);
-    for (unsigned step = 0; step < STEPS_MAX && victims->count < victims->wanted; step++) {
-        if (excess > 0)
-            excess -= probation_step(self, core, class, rules, victims);
-        else
-            main_step(core, class, victims);
-    }
-    for (unsigned i = 0; rules.trusts_ghosts && i < victims->count; i++)
-        self->splits[class->id].evictions[state_queue(item_state(victims->items[i]))]++;
-    self->splits[class->id].had_two_queues = true;
-}
-
-static void pick_from_one_queue(struct policy *policy, struct memory_core *core,
-                                struct slab_class *class, struct rules rules,
-                                struct victims *victims)
-{
-    struct segmented *self = policy->state;
     struct split *split = &self->splits[class->id];
-    /* What a short probation holds is newer than most of the main queue, so that goes first. */
-    if (unlikely(split->had_two_queues) && 4 * counters_sum(self->memory, class->id, main_items) >
-                                               counters_sum(self->memory, class->id, items))
-        split->spared_steps = (uint64_t) class->page_count * (class->chunks_per_page + 1);
-    split->had_two_queues = false;
-    for (unsigned step = 0; step < STEPS_MAX && victims->count < victims->wanted; step++)
-        one_queue_step(self, core, class, rules, victims);
+    lock_take(&class->lock);
+    split_refresh(split, self->memory, class, rules);
+    const bool has_items = class->page_count && split->census.items;
+    if (has_items) {
+        claim->hand = leading_hand(self, class, rules);
+        claim_chunks(self, class, claim, wanted,
+                     claim->hand == HAND_PROBATION && !rules_have_one_queue(rules));
+        claim->spares_probation = split_note_steps(split, class, rules, claim->steps);
+    }
+    lock_release(&class->lock);
+    return has_items;
 }
 
+static void judge(struct segmented *self, struct memory_core *core, struct slab_class *class,
+                  struct rules rules, const struct claim *claim, struct victims *victims)
+{
+    /* A lone core makes the next claim too. */
+    const size_t next_claim =
+        core->shared ? 0 : RTE_MAX(claim->count, 4U) * (size_t) class->chunk_bytes;
+    for (unsigned i = 0; i < claim->count; i++) {
+        const char *chunk = (const char *)item_at(core, class, claim->places[i]);
+        __builtin_prefetch(chunk, 1);
+        __builtin_prefetch(chunk + next_claim, 1);
+    }
+    for (unsigned i = 0; i < claim->count; i++) {
+        if (claim->hand == HAND_MAIN)
+            main_step(core, class, claim->places[i], victims);
+        else if (victims->one_queue)
+            one_queue_step(self, core, class, rules, claim->places[i], claim->spares_probation,
+                           victims);
+        else
+            probation_step(self, core, class, rules, claim->places[i], victims);
+    }
+}
+
+/* Half of what is wanted will do: the rest would take ever smaller claims. */
 static void pick(struct policy *policy, struct memory_core *core, struct slab_class *class,
                  struct victims *victims)
 {
+    struct segmented *self = policy->state;
     const struct rules rules = leading_rules(policy);
-    if (!class->page_count || !counters_sum(core->memory, class->id, items))
-        return;
-    victims->one_queue = rules.probation_share == 0;
-    if (victims->one_queue)
-        pick_from_one_queue(policy, core, class, rules, victims);
-    else
-        pick_from_two_queues(policy, core, class, rules, victims);
+    struct claim claim;
+    victims->one_queue = rules_have_one_queue(rules);
+    for (unsigned steps = 0; steps < STEPS_MAX && 2 * victims->count < victims->wanted;
+         steps += claim.steps) {
+        if (!claim_next(self, class, rules, victims->wanted - victims->count, &claim))
+            return;
+        judge(self, core, class, rules, &claim, victims);
+    }
+    uint64_t *counts = core->counters.classes[class->id].victims;
+    for (unsigned i = 0; rules.trusts_ghosts && i < victims->count; i++)
+        relaxed_add(&counts[state_queue(item_state(victims->items[i]))], 1);
     if (victims->count == 0)
-        take_from_sample(core, class, victims);
+        take_from_sample(self, core, class, victims);
 }
 
 const struct eviction eviction_segmented = {

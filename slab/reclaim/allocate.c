@@ -12,8 +12,9 @@
 
 /* True if chunks are free now, or will be after a grace period. */
 static bool make_room(struct reclaim *reclaim, struct memory_core *core, struct slab_class *class,
-                      unsigned wanted, enum effort effort, uint32_t item_chunks)
+                      enum effort effort, uint32_t item_chunks)
 {
+    const unsigned wanted = core_cache_batch(core, class, item_chunks);
     const bool may_wait = effort != EFFORT_RELOCATION;
     if (may_wait) {
         core_cache_make_room(core);
@@ -26,7 +27,7 @@ static bool make_room(struct reclaim *reclaim, struct memory_core *core, struct 
         return true;
     if (may_wait) {
         expiry_clear_page(reclaim, core);
-        supply_assist(reclaim, core, class);
+        supply_assist(reclaim, core, class, wanted);
         if (class_has_room(class) || supply_free_page(reclaim, core, class) ||
             (effort >= EFFORT_ANY && supply_starter_page(reclaim, core, class, item_chunks)))
             return true;
@@ -52,7 +53,7 @@ static struct item *allocate_slowly(struct reclaim *reclaim, struct memory_core 
             if ((chunk = core_cache_take(core, class, true)))
                 break;
         }
-        if (!make_room(reclaim, core, class, core_cache_batch(core, class), effort, item_chunks)) {
+        if (!make_room(reclaim, core, class, effort, item_chunks)) {
             if (effort < EFFORT_ANY || fruitless == (core->shared ? FRUITLESS_ROUNDS_MAX : 1))
                 return NULL;
             rcu_wait(core);
@@ -68,9 +69,9 @@ static struct item *allocate_slowly(struct reclaim *reclaim, struct memory_core 
 struct item *chunk_allocate(struct reclaim *reclaim, struct memory_core *core,
                             struct slab_class *class, enum effort effort, uint32_t item_chunks)
 {
-    unsigned shortfall = core->shared ? core_cache_shortfall(core, class) : 0;
-    if (shortfall && policy_evicts(reclaim->policy))
-        make_room(reclaim, core, class, shortfall, effort, item_chunks);
+    if (core->shared && core_cache_is_short(core, class, item_chunks) &&
+        policy_evicts(reclaim->policy))
+        make_room(reclaim, core, class, effort, item_chunks);
     struct item *chunk = core_cache_take(core, class, effort != EFFORT_RELOCATION);
     return likely(chunk) ? chunk : allocate_slowly(reclaim, core, class, effort, item_chunks);
 }

@@ -35,8 +35,10 @@ static bool count_victim(struct reclaim *reclaim, struct memory_core *core, cons
     relaxed_add(&counters->evicted_nonzero, state_deadline(state) != DEADLINE_NEVER);
     relaxed_add(&counters->evicted_unfetched, !(use & USE_FETCHED));
     relaxed_add(&counters->evicted_active, !!(use & USE_COUNT));
-    relaxed_store(&class_of(memory, item)->evicted_idle_seconds,
-                  use_idle_seconds(use, now_use(core)));
+    /* Every core reads this line. */
+    uint32_t *idle_seconds = &class_of(memory, item)->evicted_idle_seconds;
+    if (relaxed_load(idle_seconds) != use_idle_seconds(use, now_use(core)))
+        relaxed_store(idle_seconds, use_idle_seconds(use, now_use(core)));
     policy_note_eviction(reclaim->policy, item, digest);
     const struct store_witness *witness = &reclaim->cores[core->number].witness;
     if (witness->listening && relaxed_load(witness->listening))
@@ -66,9 +68,7 @@ unsigned evict_from_class(struct reclaim *reclaim, struct memory_core *core,
     if (!policy_evicts(reclaim->policy))
         return 0;
     const uint32_t hazards = hazards_cover_all(core);
-    lock_take(&class->lock);
     reclaim->policy->eviction.pick(reclaim->policy, core, class, &victims);
-    lock_release(&class->lock);
     hazards_restore(&core->hazards, hazards);
 
     relaxed_add(&core->counters.classes[class->id].events.direct_reclaims, victims.count);
@@ -82,11 +82,8 @@ unsigned evict_from_class(struct reclaim *reclaim, struct memory_core *core,
     for (unsigned i = 0; i < victims.count; i++) {
         reclaim->cores[core->number].evicted_bytes += item_total_bytes(memory, victims.items[i]);
         count_victim(reclaim, core, victims.items[i], digests[i]);
-        if (victims.one_queue || !(item_state(victims.items[i]) & STATE_MAIN))
-            link_remove_at_hand(reclaim, core, digests[i], victims.items[i]);
-        else
-            link_remove(reclaim, core, digests[i], victims.items[i]);
     }
+    link_remove_victims(reclaim, core, &victims, digests);
     return victims.count;
 }
 

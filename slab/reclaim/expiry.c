@@ -4,7 +4,9 @@
  */
 #include "slab/reclaim/internal.h"
 
-#define SLICE_CHECKS 64
+/* The most that is done in one hold of a class's lock. */
+#define SLICE_CHECKS 64U
+#define SLICE_ITEMS 16
 
 /* The background rests for a millisecond after so many checks in vain: about 2% of a core. */
 #define IDLE_CHECKS_PER_MS 2000
@@ -158,16 +160,23 @@ unsigned expiry_reclaim(struct reclaim *reclaim, struct memory_core *core, struc
 {
     if (!has_work(reclaim, core, class))
         return 0;
+    struct class_expiry *expiry = &reclaim->expiry.classes[class->id];
     struct victims victims = {.wanted = wanted};
-    lock_take(&class->lock);
-    uint32_t spent = reclaim->expiry.classes[class->id].debt -
-                     RTE_MIN(reclaim->expiry.classes[class->id].debt, CREDIT_PER_WRITE * wanted);
+    uint32_t credit = CREDIT_PER_WRITE * wanted;
     /* The rest of one lap and the whole of the next. */
-    for (unsigned lap = 0; lap < 2 && !victims.count && has_work(reclaim, core, class); lap++)
-        spent += pick(reclaim, core, class, &victims, CREDIT_MAX - spent);
-    reclaim->expiry.classes[class->id].debt =
-        spent - RTE_MIN(spent, CREDIT_PER_FIND * victims.count);
-    lock_release(&class->lock);
+    for (unsigned laps = 0, slices = 0; laps < 2 && slices < CREDIT_MAX / SLICE_CHECKS; slices++) {
+        lock_take(&class->lock);
+        uint32_t debt = expiry->debt - RTE_MIN(expiry->debt, credit);
+        const bool looks = has_work(reclaim, core, class);
+        if (looks)
+            debt += pick(reclaim, core, class, &victims, RTE_MIN(CREDIT_MAX - debt, SLICE_CHECKS));
+        expiry->debt = debt - RTE_MIN(debt, CREDIT_PER_FIND * victims.count);
+        laps += !expiry->lapping;
+        lock_release(&class->lock);
+        if (!looks || victims.count || debt == CREDIT_MAX)
+            break;
+        credit = 0;
+    }
     relaxed_add(&core->counters.classes[class->id].events.reclaimed, victims.count);
     return remove_all(reclaim, core, &victims);
 }
@@ -175,7 +184,7 @@ unsigned expiry_reclaim(struct reclaim *reclaim, struct memory_core *core, struc
 static unsigned sweep_slice(struct reclaim *reclaim, struct memory_core *core,
                             struct slab_class *class)
 {
-    struct victims victims = {.wanted = VICTIMS_MAX};
+    struct victims victims = {.wanted = SLICE_ITEMS};
     lock_take(&class->lock);
     if (has_work(reclaim, core, class))
         pick(reclaim, core, class, &victims, SLICE_CHECKS);
@@ -227,11 +236,11 @@ static bool sweep_for_page(struct reclaim *reclaim, struct memory_core *core,
         (uint64_t)(relaxed_load(&class->empty_pages_kept) + 2) * class->chunks_per_page;
     if (relaxed_load(&class->page_count) <= relaxed_load(&class->empty_pages_kept))
         return false;
-    for (uint64_t freed = 0; freed < chunks; freed += VICTIMS_MAX) {
+    for (uint64_t freed = 0; freed < chunks; freed += SLICE_ITEMS) {
         if (relaxed_load(&core->memory->spare_classes))
             return true;
         core_cache_make_room(core);
-        if (sweep_slice(reclaim, core, class) < VICTIMS_MAX)
+        if (sweep_slice(reclaim, core, class) < SLICE_ITEMS)
             break;
     }
     return relaxed_load(&core->memory->spare_classes);

@@ -6,9 +6,9 @@
 /* link.c. As link_replace(), for a copy, which takes the old item's place in its queue too. */
 void link_relocate(struct reclaim *reclaim, struct memory_core *core, uint64_t digest,
                    struct item *old, struct item *copy);
-/* As link_remove(), for a victim, whose chunk lies just behind the probation hand. */
-void link_remove_at_hand(struct reclaim *reclaim, struct memory_core *core, uint64_t digest,
-                         struct item *item);
+/* As link_remove(), for all that a policy has picked. */
+void link_remove_victims(struct reclaim *reclaim, struct memory_core *core,
+                         const struct victims *victims, const uint64_t *digests);
 
 /* allocate.c. The chunk is for an item that takes `item_chunks` in all. */
 struct item *chunk_allocate(struct reclaim *reclaim, struct memory_core *core,
@@ -46,10 +46,9 @@ static inline bool prefix_sweep_is_due(const struct reclaim *reclaim,
 
 /* supply.c */
 void supply_survey(struct reclaim *reclaim);
-/* From a write that must evict: weighs the classes, and keeps a move to its own ahead of the
- * writes. */
+/* Before evicting for so many writes: weighs the classes, and keeps a move to this one ahead. */
 void supply_assist(struct reclaim *reclaim, struct memory_core *core,
-                   const struct slab_class *class);
+                   const struct slab_class *class, unsigned writes);
 /* These three wait for grace periods. True if the class may have a free chunk now. */
 bool supply_free_page(struct reclaim *reclaim, struct memory_core *core, struct slab_class *class);
 bool supply_starter_page(struct reclaim *reclaim, struct memory_core *core,

@@ -32,14 +32,19 @@ static uint64_t placed(const struct item *fresh, uint64_t state)
     return state | (own & STATE_FIXED) | (state & STATE_MAIN ? STATE_YOUNG : own & STATE_YOUNG);
 }
 
-static void bury(struct reclaim *reclaim, struct memory_core *core, struct item *item,
-                 uint64_t young)
+static void leave_queue(struct reclaim *reclaim, struct memory_core *core, struct item *item,
+                        uint64_t young)
 {
     struct policy *policy = reclaim->policy;
     if (policy->eviction.remove)
         policy->eviction.remove(policy, item);
     count_item(core, item, item_change_state(core, item, STATE_KIND, KIND_DEAD | young), -1);
-    core_cache_retire(core, item);
+}
+
+static void bury(struct reclaim *reclaim, struct memory_core *core, struct item *item)
+{
+    leave_queue(reclaim, core, item, STATE_YOUNG);
+    core_cache_retire(core, &item, 1);
 }
 
 enum index_result link_insert(struct reclaim *reclaim, struct memory_core *core, uint64_t digest,
@@ -66,7 +71,7 @@ static void take_over(struct reclaim *reclaim, struct memory_core *core, uint64_
     index_replace(reclaim->index, digest, fresh);
     item_unlock(core, fresh);
     expiry_note(core->memory, fresh, state_deadline(state));
-    bury(reclaim, core, old, STATE_YOUNG);
+    bury(reclaim, core, old);
 }
 
 void link_replace(struct reclaim *reclaim, struct memory_core *core, uint64_t digest,
@@ -91,12 +96,18 @@ void link_remove(struct reclaim *reclaim, struct memory_core *core, uint64_t dig
                  struct item *item)
 {
     index_remove(reclaim->index, digest);
-    bury(reclaim, core, item, STATE_YOUNG);
+    bury(reclaim, core, item);
 }
 
-void link_remove_at_hand(struct reclaim *reclaim, struct memory_core *core, uint64_t digest,
-                         struct item *item)
+void link_remove_victims(struct reclaim *reclaim, struct memory_core *core,
+                         const struct victims *victims, const uint64_t *digests)
 {
-    index_remove(reclaim->index, digest);
-    bury(reclaim, core, item, 0);
+    for (unsigned i = 0; i < victims->count; i++) {
+        if (core->shared && i + 1 < victims->count)
+            index_expect_change(reclaim->index, digests[i + 1]);
+        index_remove(reclaim->index, digests[i]);
+        const bool at_hand = victims->one_queue || !(item_state(victims->items[i]) & STATE_MAIN);
+        leave_queue(reclaim, core, victims->items[i], at_hand ? 0 : STATE_YOUNG);
+    }
+    core_cache_retire(core, victims->items, victims->count);
 }

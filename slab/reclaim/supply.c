@@ -65,7 +65,7 @@ static void weigh_classes(struct reclaim *reclaim, struct memory_core *core)
 }
 
 void supply_assist(struct reclaim *reclaim, struct memory_core *core,
-                   const struct slab_class *class)
+                   const struct slab_class *class, unsigned writes)
 {
     struct memory *memory = core->memory;
     struct mover *mover = &reclaim->mover;
@@ -78,7 +78,8 @@ void supply_assist(struct reclaim *reclaim, struct memory_core *core,
         weigh_classes(reclaim, core);
     }
     if (help && mover->busy) {
-        uint32_t chunks = memory->classes[mover->source].chunks_per_page / class->chunks_per_page;
+        const uint32_t chunks =
+            writes * memory->classes[mover->source].chunks_per_page / class->chunks_per_page;
         move_run_slices(reclaim, core,
                         RTE_MIN(2 * chunks / MOVE_SLICE_CHUNKS + 2, (uint32_t)ASSIST_SLICES_MAX));
     }

@@ -67,24 +67,17 @@ enum store_result allocate_item(struct store_core *core, const struct store_key 
     *fresh = NULL;
     if (store_is_too_large(core, key->length, size.client_flags, size.value_length))
         return STORE_TOO_LARGE;
-    if (!key->hint)
-        __builtin_prefetch(ghost_bucket(&core->policy->ghosts, key->digest));
+    if (core->local.shared && !key->hint)
+        index_expect_change(core->index, key->digest);
     *fresh = new_item(core->reclaim, &core->local, key->bytes, size, effort);
     return likely(*fresh) ? STORE_OK : refuse_for_memory(core, size);
 }
 
 enum store_result store_allocate(struct store_core *core, const struct store_key *key,
-                                 uint32_t client_flags, uint32_t value_length, struct item **fresh)
+                                 uint32_t client_flags, uint32_t value_length, bool for_cas,
+                                 struct item **fresh)
 {
-    return allocate_item(core, key, size_for(core, key, client_flags, value_length, false),
-                         EFFORT_ANY, fresh);
-}
-
-enum store_result store_allocate_for_cas(struct store_core *core, const struct store_key *key,
-                                         uint32_t client_flags, uint32_t value_length,
-                                         struct item **fresh)
-{
-    return allocate_item(core, key, size_for(core, key, client_flags, value_length, true),
+    return allocate_item(core, key, size_for(core, key, client_flags, value_length, for_cas),
                          EFFORT_ANY, fresh);
 }
 

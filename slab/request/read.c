@@ -76,6 +76,8 @@ void store_look_ahead(struct store_core *core, struct store_key *keys, unsigned 
             keys[i].hint_turn = core->local.turn;
             if (data[i])
                 prefetch_item(data[i]);
+            else /* a set of a new key looks for its ghost */
+                __builtin_prefetch(ghost_bucket(&core->policy->ghosts, digests[i]));
         }
         protect_hints(core, keys, bulk);
         keys += bulk;

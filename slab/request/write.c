@@ -9,10 +9,24 @@ static struct held_key held_nothing(struct store_core *core, const struct store_
                              .new_cas = new_cas};
 }
 
+/* An item that is LINKED and has the key is the one that the index leads to. */
+static struct item *lock_hint(struct store_core *core, const struct store_key *key)
+{
+    struct item *item = (struct item *)key->hint;
+    if (!item || key->hint_turn != core->local.turn)
+        return NULL;
+    const uint64_t state = item_state(item);
+    return state_kind(state) == KIND_LINKED && item_has_key(item, key) &&
+                   item_try_lock(&core->local, item, state)
+               ? item
+               : NULL;
+}
+
 struct held_key write_hold(struct store_core *core, const struct store_key *key, uint64_t new_cas)
 {
     core_cache_make_room(&core->local);
-    struct item *item = link_lock(core->reclaim, &core->local, key->digest);
+    struct item *hinted = lock_hint(core, key);
+    struct item *item = hinted ? hinted : link_lock(core->reclaim, &core->local, key->digest);
     struct held_key held = held_nothing(core, key, new_cas);
     if (!item)
         return held;
@@ -21,7 +35,7 @@ struct held_key write_hold(struct store_core *core, const struct store_key *key,
         evict_dead(core->reclaim, &core->local, item);
         return held_nothing(core, key, new_cas);
     }
-    if (unlikely(!item_has_key(item, key)))
+    if (unlikely(!hinted && !item_has_key(item, key)))
         evict_for_index(core->reclaim, &core->local, item); /* two keys with one digest */
     else
         held.item = item;
@@ -176,7 +190,6 @@ static bool looks_new(const struct store_core *core, const struct store_key *key
 static enum store_result put(struct store_core *core, const struct store_key *key,
                              struct item *fresh, const struct store_write *write)
 {
-    core_cache_make_room(&core->local);
     for (bool is_new = looks_new(core, key, write);; is_new = false) {
         uint64_t state = clock_deadline(core->local.clock.clock, write->deadline_ms) |
                          (write->win_taken ? STATE_WIN : 0);
@@ -195,6 +208,7 @@ static enum store_result put(struct store_core *core, const struct store_key *ke
         enum index_result added = insert(core, &held, fresh, state);
         if (added == INDEX_ADDED)
             return STORE_OK;
+        core_cache_make_room(&core->local);
         if (added == INDEX_FULL && !evict_rival(core->reclaim, &core->local, key->digest)) {
             relaxed_add(
                 &core->local.counters.classes[store_item_class(core, fresh)].events.outofmemory, 1);

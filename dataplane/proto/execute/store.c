@@ -19,8 +19,8 @@ enum store_result execute_create(struct proto_engine *engine, const struct store
                                  const struct item **stored)
 {
     struct item *fresh;
-    enum store_result result = (write->new_cas ? store_allocate_for_cas : store_allocate)(
-        engine->core, key, 0, value.length, &fresh);
+    enum store_result result =
+        store_allocate(engine->core, key, 0, value.length, write->new_cas, &fresh);
     if (result != STORE_OK)
         return result;
     struct value_cursor cursor = store_value_open(engine->core, fresh);
@@ -187,11 +187,8 @@ void execute_store(struct task *task, struct command *command)
     struct item *fresh;
     const struct item *target = pin_target(core, command);
     enum store_result result =
-        UNLIKELY(chosen_cas(task->engine, command))
-            ? store_allocate_for_cas(core, command->key, command->client_flags,
-                                     command->value.length, &fresh)
-            : store_allocate(core, command->key, command->client_flags, command->value.length,
-                             &fresh);
+        store_allocate(core, command->key, command->client_flags, command->value.length,
+                       chosen_cas(task->engine, command), &fresh);
     if (target)
         store_unpin(core, target);
     if (UNLIKELY(result != STORE_OK)) {

@@ -67,7 +67,7 @@ void cache_write(const struct entry *entry)
         .deadline_ms =
             entry->ttl_seconds ? now().monotonic_ms + 1000 * entry->ttl_seconds : STORE_NEVER};
     struct item *item;
-    if (store_allocate(core, &key, 0, entry->value_bytes, &item) != STORE_OK ||
+    if (store_allocate(core, &key, 0, entry->value_bytes, false, &item) != STORE_OK ||
         store_commit(core, &key, item, &write, NULL) != STORE_OK)
         warnx("a set of %u bytes was refused", entry->value_bytes);
 }

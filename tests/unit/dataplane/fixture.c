@@ -158,7 +158,7 @@ void fixture_store(struct fixture *fixture, const char *name, uint32_t length)
 
     store_enter(core, store_now(fixture));
     store_key_init(core, &key, name, (uint32_t)strlen(name));
-    assert_int_equal(store_allocate(core, &key, 0, length, &fresh), STORE_OK);
+    assert_int_equal(store_allocate(core, &key, 0, length, false, &fresh), STORE_OK);
     for (struct value_cursor at = store_value_open(core, fresh); at.remaining > 0;
          store_value_advance(core, &at, at.available))
         memset(at.bytes, 'v', at.available);

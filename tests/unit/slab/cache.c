@@ -108,7 +108,7 @@ enum store_result cache_write(struct cache *cache, uint64_t number, uint32_t len
     struct test_key key;
     struct item *fresh;
     enum store_result result =
-        store_allocate(cache->core, cache_key(cache, &key, number), 0, length, &fresh);
+        store_allocate(cache->core, cache_key(cache, &key, number), 0, length, false, &fresh);
     if (result != STORE_OK)
         return result;
     value_fill(cache->core, fresh, number);
@@ -126,8 +126,9 @@ void cache_set_blank(struct cache *cache, uint64_t number, uint32_t length)
     const struct store_write write = {.deadline_ms = STORE_NEVER};
     struct test_key key;
     struct item *fresh;
-    assert_int_equal(store_allocate(cache->core, cache_key(cache, &key, number), 0, length, &fresh),
-                     STORE_OK);
+    assert_int_equal(
+        store_allocate(cache->core, cache_key(cache, &key, number), 0, length, false, &fresh),
+        STORE_OK);
     assert_int_equal(store_commit(cache->core, &key.key, fresh, &write, NULL), STORE_OK);
 }
 

@@ -137,7 +137,7 @@ static void do_write(struct racer *racer, unsigned number, const struct store_ke
     if (below(racer, 4) == 0) {
         fresh = upload(racer, key, value);
     } else {
-        REQUIRE(store_allocate(core, key, value, length_of(value), &fresh) == STORE_OK);
+        REQUIRE(store_allocate(core, key, value, length_of(value), false, &fresh) == STORE_OK);
         value_fill(core, fresh, value);
     }
     const enum store_result result = store_commit(core, key, fresh, &write, NULL);
@@ -283,8 +283,9 @@ static void start_counter(struct cache *cache)
 {
     struct test_key key;
     struct item *fresh;
-    assert_int_equal(store_allocate(cache->core, cache_key(cache, &key, COUNTER_KEY), 0, 1, &fresh),
-                     STORE_OK);
+    assert_int_equal(
+        store_allocate(cache->core, cache_key(cache, &key, COUNTER_KEY), 0, 1, false, &fresh),
+        STORE_OK);
     *store_value_open(cache->core, fresh).bytes = '0';
     store_commit(cache->core, NULL, fresh, &(struct store_write){.deadline_ms = STORE_NEVER}, NULL);
 }

@@ -35,7 +35,7 @@ static void pages_give_way_when_items_turn_smaller(void **state)
     assert_int_equal(cache_totals(&cache).gauges.total_malloced, 40 * MIB);
     assert_int_equal(cache_totals(&cache).gauges.slab_yielded_bytes, 0);
 
-    fill_inside_the_limit(&cache, 10000, 1000000, 1);
+    fill_inside_the_limit(&cache, 10000, 1300000, 1);
     const struct store_totals totals = cache_totals(&cache);
     assert_int_equal(totals.gauges.limit_maxbytes, 40 * MIB);
     assert_in_range(totals.gauges.slab_yielded_bytes, 4 * MIB, 16 * MIB);

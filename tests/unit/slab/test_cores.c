@@ -51,7 +51,7 @@ static const struct item *get_hold_of(struct cache *cache, uint64_t number, unsi
 
     struct item *fresh;
     const struct item *stored;
-    assert_int_equal(store_allocate(cache->core, &key.key, 0, LENGTH, &fresh), STORE_OK);
+    assert_int_equal(store_allocate(cache->core, &key.key, 0, LENGTH, false, &fresh), STORE_OK);
     value_fill(cache->core, fresh, number);
     store_commit(cache->core, &key.key, fresh, &(struct store_write){.deadline_ms = STORE_NEVER},
                  &stored);

@@ -210,7 +210,7 @@ static void overwrites_need_no_table_lock(void **state)
     struct index_generation *first = cache.store->index.current;
     first->readable = false;
     for (unsigned i = 0; i < first->layout.table_count; i++)
-        first->tables[i].entries = NULL;
+        first->tables[i] = (struct index_table){.hash = first->tables[i].hash};
     cache_fill(&cache, 0, 100, 1);
     cache_fill(&cache, 0, 100, 2);
     assert_true(index_resize(&cache.store->index, 30000));

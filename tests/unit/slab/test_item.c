@@ -10,7 +10,7 @@ static void set_text(struct cache *cache, const struct store_key *key, const cha
 {
     struct item *fresh;
     const uint32_t length = (uint32_t)strlen(text);
-    assert_int_equal(store_allocate(cache->core, key, 0, length, &fresh), STORE_OK);
+    assert_int_equal(store_allocate(cache->core, key, 0, length, false, &fresh), STORE_OK);
     memcpy(store_value_open(cache->core, fresh).bytes, text, length);
     const struct store_write write = {.deadline_ms = STORE_NEVER};
     assert_int_equal(store_commit(cache->core, key, fresh, &write, NULL), STORE_OK);
@@ -74,12 +74,14 @@ static void size_limit_is_memcacheds(void **state)
     cache_key(&cache, &key, 1);
     for (uint32_t flags = 0; flags < 2; flags++) {
         const uint32_t longest = MIB - 59 - KEY_BYTES - 4 * flags;
-        assert_int_equal(store_allocate(cache.core, &key.key, flags, longest + 1, &fresh),
+        assert_int_equal(store_allocate(cache.core, &key.key, flags, longest + 1, false, &fresh),
                          STORE_TOO_LARGE);
-        assert_int_equal(store_allocate(cache.core, &key.key, flags, longest, &fresh), STORE_OK);
+        assert_int_equal(store_allocate(cache.core, &key.key, flags, longest, false, &fresh),
+                         STORE_OK);
         store_discard(cache.core, fresh);
     }
-    assert_int_equal(store_allocate(cache.core, &key.key, 0, UINT32_MAX, &fresh), STORE_TOO_LARGE);
+    assert_int_equal(store_allocate(cache.core, &key.key, 0, UINT32_MAX, false, &fresh),
+                     STORE_TOO_LARGE);
     cache_close(&cache);
 }
 

@@ -141,8 +141,7 @@ static void step_write(struct model *model, const struct store_key *key, struct 
     struct item *fresh;
     const struct item *stored;
     const bool may_evict = model->cache.params.eviction != STORE_EVICTION_NONE;
-    if ((write.new_cas ? store_allocate_for_cas : store_allocate)(core, key, flags, length,
-                                                                  &fresh) != STORE_OK) {
+    if (store_allocate(core, key, flags, length, write.new_cas, &fresh) != STORE_OK) {
         assert_false(may_evict);
         return;
     }

@@ -65,7 +65,7 @@ static void pin_and_unlinked_item_do_not_wedge_a_move(void **state)
     const struct item *pinned = store_peek(cache.core, cache_key(&cache, &key, 3));
     assert_true(store_pin(cache.core, pinned));
     cache_delete(&cache, PER_PAGE + 3);
-    assert_int_equal(store_allocate(cache.core, &key.key, 0, SMALL, &fresh), STORE_OK);
+    assert_int_equal(store_allocate(cache.core, &key.key, 0, SMALL, false, &fresh), STORE_OK);
 
     assert_int_equal(store_reassign(cache.core, 1, 5), STORE_MOVE_OK);
     cache_settle(&cache);

@@ -57,7 +57,8 @@ static struct cache seal_sample(const struct file *file)
         struct test_key key;
         struct item *fresh;
         assert_int_equal(store_allocate(cache.core, cache_key(&cache, &key, number),
-                                        (uint32_t)number * 1000, sample_length(number), &fresh),
+                                        (uint32_t)number * 1000, sample_length(number), false,
+                                        &fresh),
                          STORE_OK);
         value_fill(cache.core, fresh, number);
         const struct store_write write = {

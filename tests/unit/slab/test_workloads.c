@@ -180,7 +180,7 @@ static void full_cache_without_eviction_still_counts(void **state)
     struct cache cache = open_default(8, 2, STORE_EVICTION_NONE);
     struct test_key key;
     struct item *counter;
-    assert_int_equal(store_allocate(cache.core, cache_key(&cache, &key, 0), 0, 3, &counter),
+    assert_int_equal(store_allocate(cache.core, cache_key(&cache, &key, 0), 0, 3, false, &counter),
                      STORE_OK);
     memcpy(store_value_open(cache.core, counter).bytes, "100", 3);
     store_commit(cache.core, &key.key, counter, &(struct store_write){.deadline_ms = STORE_NEVER},
