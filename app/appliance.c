@@ -19,7 +19,6 @@
 #include "dataplane/clock.h"
 #include "dataplane/common/log.h"
 #include "dataplane/proto/counters.h"
-#include "dataplane/stats/tls_report.h"
 
 static bool out_of_memory(const struct appliance *appliance, const char *what,
                           struct config_message *error)
@@ -167,12 +166,10 @@ static bool open_protocol(struct appliance *appliance, struct config_message *er
                                     .server = appliance->server,
                                     .engine_count = appliance->engine_count,
                                     .connections_max = config->network.max_connections,
-                                    .certificates = appliance->tls,
+                                    .tls = appliance->tls_server,
                                     .keys_hidden = !config->protocol.dumps};
     stats_attach(appliance->stats, &sources, clock_store_time());
     stats_add_provider(appliance->stats, settings_provider(appliance));
-    if (appliance->tls_server)
-        stats_add_provider(appliance->stats, tls_report_provider(appliance->tls_server));
     if (appliance->host)
         stats_add_provider(appliance->stats, host_connections_provider(appliance->host));
     return true;
@@ -201,7 +198,6 @@ static bool open_observer(struct appliance *appliance, struct config_message *er
                                      .stats = appliance->stats,
                                      .dataplane = appliance->dataplane,
                                      .port = appliance->port,
-                                     .tls_server = appliance->tls_server,
                                      .http_socket = appliance->metrics_socket};
     appliance->metrics_socket = -1;
     appliance->observer = observer_create(&params);

@@ -32,7 +32,7 @@ struct observer *observer_create(const struct observer_params *params)
     struct observer *observer = calloc(1, sizeof(*observer));
     if (!observer)
         return NULL;
-    observer->report = (struct report){params->dataplane, params->port, params->tls_server};
+    observer->report = (struct report){params->dataplane, params->port};
     if (params->http_socket >= 0) {
         observer->site =
             site_create(params->events, params->http_socket, params->stats, &observer->report);

@@ -16,7 +16,6 @@ struct observer_params {
     struct stats *stats;         /* already attached */
     struct dataplane *dataplane; /* NULL without a port, as is the next */
     struct port *port;
-    const struct tls_server *tls_server; /* or NULL */
     int http_socket; /* bound and listening, and the observer's from now on; or -1 */
 };
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "dataplane/proto/counters.h"
+#include "dataplane/tls/tls.h"
 #include "slab/request.h"
 #include "slab/stats.h"
 
@@ -110,10 +111,24 @@ static void write_protocol(struct stats_writer *writer, const struct appliance *
     write_switch(writer, "auth_enabled_sasl", config->protocol.login_file[0]);
     write_switch(writer, "auth_enabled_ascii", config->protocol.login_file[0]);
     write_switch(writer, "maxconns_fast", true);
+}
+
+static void write_tls(struct stats_writer *writer, const struct config *config)
+{
+    static const unsigned verify_modes[] = {
+        [CONFIG_VERIFY_NONE] = 0, [CONFIG_VERIFY_REQUEST] = 1, [CONFIG_VERIFY_REQUIRE] = 2};
     write_switch(writer, "ssl_enabled", config->tls.enabled);
-    if (config->tls.enabled)
-        stats_write_text(writer, "ssl_min_version",
-                         config->tls.min_version == CONFIG_TLS_1_3 ? "tlsv1.3" : "tlsv1.2");
+    write_renamed(writer, config, "ssl_chain_cert", "tls.certificate");
+    write_renamed(writer, config, "ssl_key", "tls.key");
+    stats_write_number(writer, "ssl_verify_mode", verify_modes[config->tls.verify_clients]);
+    stats_write_number(writer, "ssl_keyformat", 1); /* PEM, which is tried first */
+    write_renamed(writer, config, "ssl_ciphers", "tls.ciphers");
+    write_renamed(writer, config, "ssl_ca_cert", "tls.ca");
+    stats_write_number(writer, "ssl_wbuf_size", TLS_RECORD_BYTES);
+    write_switch(writer, "ssl_session_cache", config->tls.session_cache);
+    write_switch(writer, "ssl_kernel_tls", false);
+    stats_write_text(writer, "ssl_min_version",
+                     config->tls.min_version == CONFIG_TLS_1_3 ? "tlsv1.3" : "tlsv1.2");
 }
 
 /* The memory limit may have lowered the defaults of TCP's buffers, which only the plan knows. */
@@ -141,8 +156,10 @@ static bool next(void *context, uint64_t *position, struct stats_writer *writer)
         write_sockets(writer, appliance_settings(appliance));
     else if (group == 2)
         write_protocol(writer, appliance);
+    else if (group == 3)
+        write_tls(writer, appliance_settings(appliance));
     else
-        return write_key(writer, appliance, group - 3);
+        return write_key(writer, appliance, group - 4);
     return true;
 }
 

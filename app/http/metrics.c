@@ -286,7 +286,7 @@ static void write_settings(const struct stats_sources *sources, struct evbuffer 
     write_single(out, "slabwire_reload_failed", "gauge",
                  "1 if the last SIGHUP left the old settings in force", sources->reload_failed, 1);
     const int64_t until =
-        sources->certificates ? tls_context_validity(sources->certificates).until : 0;
+        sources->tls ? tls_context_validity(tls_server_context(sources->tls)).until : 0;
     write_single(out, "slabwire_tls_certificate_expiry_seconds", "gauge",
                  "Unix time at which the first certificate of the chain expires; 0 without TLS",
                  until > 0 ? until : 0, 1);
@@ -302,9 +302,9 @@ void metrics_write(struct site *site, struct evbuffer *out)
     write_general(site, out);
     write_settings(stats_sources(site->stats), out);
     write_classes(site, out);
-    if (site->report->tls) {
+    if (stats_sources(site->stats)->tls) {
         struct tls_report tls;
-        tls_report_read(site->report->tls, &tls);
+        stats_read_tls(site->stats, &tls);
         write_table(out, &tls_report_table, &tls);
     }
     write_curve(site, out);

@@ -3,6 +3,7 @@
 
 #include "dataplane/stats/hotkeys.h"
 #include "dataplane/stats/table.h"
+#include "dataplane/stats/tls_report.h"
 
 #define STATS_PROVIDERS_MAX 24
 #define STATS_HOTKEY_LISTS 8
@@ -33,12 +34,14 @@ struct stats {
     /* The counters as they stood at the last `stats reset`. Written by whichever core got it. */
     uint64_t reset_count;
     struct stats_general general_baseline;
+    struct tls_report tls_baseline;
     struct stats_class class_baselines[STORE_CLASSES_MAX + 1];
 };
 
 /* The built-in sections. Each takes the `struct stats` as its context. */
 bool stats_list_process(void *context, uint64_t *position, struct stats_writer *writer);
 bool stats_list_general(void *context, uint64_t *position, struct stats_writer *writer);
+bool stats_list_tls(void *context, uint64_t *position, struct stats_writer *writer);
 bool stats_list_slabs(void *context, uint64_t *position, struct stats_writer *writer);
 bool stats_list_items(void *context, uint64_t *position, struct stats_writer *writer);
 bool stats_list_sizes(void *context, uint64_t *position, struct stats_writer *writer);

@@ -13,7 +13,6 @@
 struct report {
     const struct dataplane *dataplane;
     const struct port *port;
-    const struct tls_server *tls; /* or NULL */
 };
 
 /* All words, so that cores add up. */

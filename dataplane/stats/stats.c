@@ -13,6 +13,7 @@
 static const struct stats_provider built_in[] = {
     {.section = "", .next = stats_list_process},
     {.section = "", .next = stats_list_general},
+    {.section = "", .next = stats_list_tls},
     {.section = "slabs", .next = stats_list_slabs},
     {.section = "items", .next = stats_list_items},
     {.section = "sizes", .next = stats_list_sizes},

@@ -43,9 +43,9 @@ struct stats_sources {
     struct proto_server *server;
     unsigned engine_count;
     uint32_t connections_max;
-    bool keys_hidden;                       /* -X: hot keys are neither collected nor shown */
-    bool reload_failed;                     /* the last one */
-    const struct tls_context *certificates; /* NULL without TLS */
+    bool keys_hidden;             /* -X: hot keys are neither collected nor shown */
+    bool reload_failed;           /* the last one */
+    const struct tls_server *tls; /* NULL without TLS */
 };
 
 void stats_attach(struct stats *stats, const struct stats_sources *sources, struct store_time now);

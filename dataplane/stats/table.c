@@ -139,11 +139,22 @@ void stats_read_class(const struct stats *stats, unsigned class_id, struct stats
     subtract_baseline(&stats_items_table, figures, &stats->class_baselines[class_id]);
 }
 
+void stats_read_tls(const struct stats *stats, struct tls_report *report)
+{
+    tls_report_read(stats->sources.tls, report);
+    subtract_baseline(&tls_report_table, report, &stats->tls_baseline);
+}
+
 void stats_reset(struct stats *stats)
 {
     struct stats_general general;
     read_raw_general(stats, &general);
     save_baseline(&stats_general_table, &general, &stats->general_baseline);
+    if (stats->sources.tls) {
+        struct tls_report tls;
+        tls_report_read(stats->sources.tls, &tls);
+        save_baseline(&tls_report_table, &tls, &stats->tls_baseline);
+    }
 
     for (unsigned id = 1; id <= store_class_count(stats->sources.store); id++) {
         struct stats_class figures;

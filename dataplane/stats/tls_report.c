@@ -1,5 +1,6 @@
 #include "dataplane/stats/tls_report.h"
 
+#include "dataplane/stats/internal.h"
 #include "dataplane/tls/context.h"
 #include "dataplane/tls/memory.h"
 
@@ -26,17 +27,13 @@ void tls_report_read(const struct tls_server *server, struct tls_report *report)
     report->certificate_age_seconds = tls_context_age_seconds(tls_server_context(server));
 }
 
-static bool list(void *server, uint64_t *position, struct stats_writer *writer)
+bool stats_list_tls(void *context, uint64_t *position, struct stats_writer *writer)
 {
-    if (*position >= tls_report_table.count)
+    const struct stats *stats = context;
+    if (!stats->sources.tls || *position >= tls_report_table.count)
         return false;
     struct tls_report report;
-    tls_report_read(server, &report);
+    stats_read_tls(stats, &report);
     *position = stats_write_table(writer, "", &tls_report_table, *position, &report);
     return true;
-}
-
-struct stats_provider tls_report_provider(struct tls_server *server)
-{
-    return (struct stats_provider){"", list, server};
 }

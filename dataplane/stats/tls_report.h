@@ -12,7 +12,6 @@ struct tls_report {
 
 extern const struct stats_table tls_report_table; /* of struct tls_report */
 
+/* Counters are since the start, and in the second since the last `stats reset`. Only with TLS. */
 void tls_report_read(const struct tls_server *server, struct tls_report *report);
-
-/* Its lines of the general `stats`. */
-struct stats_provider tls_report_provider(struct tls_server *server);
+void stats_read_tls(const struct stats *stats, struct tls_report *report);

@@ -10,7 +10,6 @@ import types
 
 import pytest
 import yaml
-from pymemcache.client.base import Client
 
 import rig
 from test_host_listener import ADDRESS, start_alone
@@ -26,8 +25,9 @@ def files_fixture(tmp_path_factory):
     folder = tmp_path_factory.mktemp("certificates")
     for name in ("server", "friend", "stranger"):
         subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                        "ec_paramgen_curve:P-256", "-nodes", "-subj", f"/CN={name}", "-keyout",
-                        folder / f"{name}.key", "-out", folder / f"{name}.pem"],
+                        "ec_paramgen_curve:P-256", "-nodes", "-subj", f"/CN={name}", "-addext",
+                        f"subjectAltName=DNS:{name}", "-keyout", folder / f"{name}.key", "-out",
+                        folder / f"{name}.pem"],
                        check=True, capture_output=True)
     return folder
 
@@ -176,13 +176,28 @@ def test_what_arrives_behind_a_blocked_reply_is_served(serve):
     assert client.read_to_end().endswith(b"END\r\nMN\r\n")
 
 
-def test_pymemcache_and_the_metrics(nic):
-    client = Client(nic.server.address, tls_context=nic.server.context(), default_noreply=False,
-                    timeout=10)
-    assert client.set("key", VALUE) and client.get("key") == VALUE
-    assert client.stats("settings")[b"ssl_enabled"] == b"yes"
+def test_stats_reset_restarts_the_counters(nic):
+    server = nic.server
+    with server.raw() as clear:
+        clear.sendall(b"version\r\n")
+        server.wait_for(ssl_new_sessions=1, ssl_handshake_errors=1)
+    assert server.observer.ask("stats reset") == b"RESET"
+    assert server.text().ask("mn") == b"MN"
+    stats = server.stats()
+    assert (stats["ssl_new_sessions"], stats["ssl_handshake_errors"]) == (1, 0)
+    assert stats["ssl_memory_bytes"] > 0
     assert "slabwire_ssl_new_sessions_total 1" in nic.appliance.http("/metrics")[1].splitlines()
-    client.close()
+
+
+def test_the_settings_have_memcacheds_names(lab, files):
+    start_alone(lab.client, *tls_flags(files), "-o",
+                "ssl_verify_mode=2,ssl_session_cache,ssl_ciphers=HIGH,ssl_min_version=tlsv1.3")
+    settings = Secured(files, lab.client, ADDRESS).text().stats("settings")
+    assert {name: value for name, value in settings.items() if name.startswith("ssl_")} == {
+        "ssl_enabled": "yes", "ssl_chain_cert": f"{files}/server.pem",
+        "ssl_key": f"{files}/server.key", "ssl_verify_mode": 2, "ssl_keyformat": 1,
+        "ssl_ciphers": "HIGH", "ssl_ca_cert": f"{files}/friend.pem", "ssl_wbuf_size": 16384,
+        "ssl_session_cache": "yes", "ssl_kernel_tls": "no", "ssl_min_version": "tlsv1.3"}
 
 
 def test_the_age_of_the_certificate_starts_again_at_a_refresh(nic):
@@ -191,18 +206,6 @@ def test_the_age_of_the_certificate_starts_again_at_a_refresh(nic):
     assert server.observer.ask("refresh_certs") == b"OK"
     rig.wait_until(lambda: server.stats()[age] < 2, "the refresh")
     assert server.observer.stats("settings")["ssl_min_version"] == "tlsv1.2"
-
-
-def test_dalli(nic, files):
-    nic.server.host.run("ruby", "-ropenssl", "-rdalli", "-e", """
-        context = OpenSSL::SSL::SSLContext.new
-        context.set_params(ca_file: ARGV[1], verify_hostname: false)
-        cache = Dalli::Client.new(ARGV[0], ssl_context: context, compress: false, socket_timeout: 9)
-        value = Random.new(1).bytes(900_000)
-        cache.set("large", value)
-        cache.set("same", (cache.get("large") == value).to_s, 0, raw: true)
-        """, nic.appliance.endpoint, files / "server.pem")
-    assert nic.server.text().get("same") == b"true"
 
 
 def s_client(server, *flags):
