@@ -103,12 +103,15 @@ def test_dalli_with_a_login(guarded):
     assert client.get("finished") == b"done"
 
 
+def go_environment(cache):
+    return {"PATH": os.environ["PATH"], "GOPATH": "/usr/share/gocode", "GO111MODULE": "off",
+            "GOCACHE": str(cache), "GOFLAGS": "", "CGO_ENABLED": "0"}
+
+
 @pytest.mark.slow
 def test_gomemcache(server, tmp_path):
-    debian = {"GOPATH": "/usr/share/gocode", "GO111MODULE": "off", "GOCACHE": str(tmp_path),
-              "GOFLAGS": "", "CGO_ENABLED": "0"}
     run_program(server, "/usr/bin/go", "run", PROGRAMS / "gomemcache.go", server.endpoint,
-                env={"PATH": os.environ["PATH"], **debian})
+                env=go_environment(tmp_path))
 
 
 @pytest.mark.slow

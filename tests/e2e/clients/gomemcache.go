@@ -1,9 +1,13 @@
-// Usage: go run gomemcache.go HOST:PORT
+// Usage: go run gomemcache.go HOST:PORT [CA_FILE]
 package main
 
 import (
 	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"io"
 	"log"
+	"net"
 	"os"
 	"sync"
 	"time"
@@ -17,14 +21,44 @@ func expect(what string, holds bool, err error) {
 	}
 }
 
+// Debian 12's gomemcache has no DialContext to put TLS in, so it connects to this listener, which
+// passes each connection on through Go's own TLS.
+func secure(address, caFile string) string {
+	authority, err := os.ReadFile(caFile)
+	config := &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "server"}
+	expect("reading the CA", config.RootCAs.AppendCertsFromPEM(authority), err)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	expect("listen", err == nil, err)
+	carry := func(near net.Conn) {
+		far, err := tls.Dial("tcp", address, config)
+		expect("the handshake", err == nil, err)
+		go io.Copy(near, far)
+		io.Copy(far, near)
+		far.Close()
+		near.Close()
+	}
+	go func() {
+		for {
+			near, err := listener.Accept()
+			expect("accept", err == nil, err)
+			go carry(near)
+		}
+	}()
+	return listener.Addr().String()
+}
+
 func main() {
-	client := memcache.New(os.Args[1])
+	address := os.Args[1]
+	if len(os.Args) > 2 {
+		address = secure(address, os.Args[2])
+	}
+	client := memcache.New(address)
 	client.Timeout = 30 * time.Second
 	set := func(key string, value []byte) {
 		err := client.Set(&memcache.Item{Key: key, Value: value, Flags: 7})
 		expect("set", err == nil, err)
 	}
-	large := bytes.Repeat([]byte("0123456789"), 50000)
+	large := bytes.Repeat([]byte("0123456789"), 100000)
 	set("plain", []byte("value"))
 	set("large", large)
 
