@@ -10,10 +10,14 @@ bench_load = declare_dependency(
 executable('bench-copy', 'copy.c')
 executable('bench-distance', 'distance.c', dependencies: threads)
 executable('bench-sockets', 'sockets.c', dependencies: [bench_load, openssl])
-bypass_client = files('bypass/link.c', 'bypass/tcp_client.c', 'bypass/udp_client.c')
-executable('bench-bypass', 'bypass/main.c', bypass_client, dependencies: [bench_load, net, dpdk])
+executable('bench-openssl', 'openssl.c', 'bypass/tls_client.c',
+           dependencies: [bench_load, test_certificate])
+bypass_client = files('bypass/link.c', 'bypass/tcp_client.c', 'bypass/tls_client.c',
+                      'bypass/udp_client.c')
+executable('bench-bypass', 'bypass/main.c', bypass_client,
+           dependencies: [bench_load, net, dpdk, openssl])
 executable('bench-cores', files('cores/main.c', 'cores/memory_link.c'), bypass_client,
-           dependencies: [bench_load, app])
+           dependencies: [bench_load, app, test_certificate])
 executable('bench-clients', files('clients/crowd.c', 'clients/main.c', 'clients/script.c'),
            dependencies: bench_load)
 

@@ -10,6 +10,7 @@
 #include <rte_tcp.h>
 
 #include "tests/bench/bypass/clients.h"
+#include "tests/bench/bypass/tls_client.h"
 
 #define WINDOW_SHIFT 7
 #define WINDOW_BYTES (256 * 1024)
@@ -49,6 +50,7 @@ struct tcp_client {
     unsigned count;
     unsigned established_count;
     uint64_t now_ns;
+    struct tls_client *tls; /* or NULL */
 };
 
 static int32_t distance(uint32_t from, uint32_t to)
@@ -105,16 +107,36 @@ static void send_syn(struct tcp_client *client, unsigned talk)
     finish_segment(client, talk, segment, RTE_TCP_SYN_FLAG, sizeof(options));
 }
 
+static bool has_unsent(const struct tcp_client *client, unsigned talk)
+{
+    return client->tls ? tls_client_has_unsent(client->tls, talk)
+                       : load_has_unsent(client->load, talk);
+}
+
+static uint32_t write_request(struct tcp_client *client, unsigned talk, char *out, uint32_t room)
+{
+    return client->tls ? tls_client_write(client->tls, talk, out, room)
+                       : load_write(client->load, talk, out, room);
+}
+
+static void read_reply(struct tcp_client *client, unsigned talk, const char *bytes, uint32_t length)
+{
+    if (client->tls)
+        tls_client_read(client->tls, talk, bytes, length, client->now_ns);
+    else
+        load_read(client->load, talk, bytes, length, client->now_ns);
+}
+
 static void send_request(struct tcp_client *client, unsigned talk)
 {
     struct connection *connection = &client->connections[talk];
     int32_t window;
 
-    while (load_has_unsent(client->load, talk) &&
+    while (has_unsent(client, talk) &&
            (window = distance(connection->send_next, connection->send_limit)) > 0) {
         struct segment *segment = wait_for_room(client);
-        uint32_t length = load_write(client->load, talk, (char *)(segment + 1),
-                                     RTE_MIN((uint32_t)window, PAYLOAD_MAX_BYTES));
+        uint32_t length = write_request(client, talk, (char *)(segment + 1),
+                                        RTE_MIN((uint32_t)window, PAYLOAD_MAX_BYTES));
         finish_segment(client, talk, segment, RTE_TCP_ACK_FLAG | RTE_TCP_PSH_FLAG, length);
         connection->send_next += length;
     }
@@ -152,6 +174,7 @@ static void take_syn_ack(struct tcp_client *client, unsigned talk, const struct 
     connection->established = true;
     client->established_count++;
     send_bare(client, talk, RTE_TCP_ACK_FLAG);
+    send_request(client, talk);
 }
 
 static void take_segment(struct tcp_client *client, struct span packet)
@@ -183,8 +206,7 @@ static void take_segment(struct tcp_client *client, struct span packet)
     if (seen < length) {
         connection->receive_next += length - seen;
         connection->active_ns = client->now_ns;
-        load_read(client->load, talk, packet.bytes + header_bytes + seen, length - seen,
-                  client->now_ns);
+        read_reply(client, talk, packet.bytes + header_bytes + seen, length - seen);
     }
     send_request(client, talk);
     uint32_t owed = connection->receive_next - connection->receive_acknowledged;
@@ -208,6 +230,8 @@ static void sweep(struct tcp_client *client, unsigned talk)
         send_bare(client, talk, RTE_TCP_ACK_FLAG);
     } else if (waiting && silent_ns > RETRANSMIT_NS &&
                connection->send_acknowledged != connection->send_next) {
+        if (client->tls)
+            errx(EXIT_FAILURE, "a segment was lost, and TLS cannot write it again");
         connection->send_next = connection->request_start;
         load_rewind(client->load, talk, false);
         send_request(client, talk);
@@ -244,14 +268,19 @@ static void begin_requests(struct tcp_client *client)
 void tcp_client_run(struct link *link, struct load *load)
 {
     unsigned count = load->options->connections;
-    struct tcp_client client = {link,  load, must_allocate(count, sizeof(struct connection)),
-                                count, 0,    link_now_ns(link)};
+    struct tcp_client client = {link,
+                                load,
+                                must_allocate(count, sizeof(struct connection)),
+                                count,
+                                0,
+                                link_now_ns(link),
+                                load->options->tls ? tls_client_create(load) : NULL};
     uint64_t give_up_ns = client.now_ns + CONNECT_PATIENCE_NS;
     unsigned swept = 0;
 
     for (unsigned talk = 0; talk < count; talk++)
         client.connections[talk].send_next = arc4random();
-    while (client.established_count < count) {
+    while ((client.tls ? tls_client_ready_count(client.tls) : client.established_count) < count) {
         exchange_frames(&client, &swept);
         if (client.now_ns > give_up_ns)
             errx(EXIT_FAILURE, "only %u connections were accepted", client.established_count);
@@ -272,5 +301,6 @@ void tcp_client_run(struct link *link, struct load *load)
         send_bare(&client, talk, RTE_TCP_RST_FLAG);
         rte_delay_us(5);
     }
+    tls_client_destroy(client.tls);
     free(client.connections);
 }

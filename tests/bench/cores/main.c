@@ -16,8 +16,11 @@
 #include "app/plan.h"
 #include "dataplane/clock.h"
 #include "dataplane/stats/stats.h"
+#include "dataplane/tls/memory.h"
+#include "dataplane/tls/tls.h"
 #include "tests/bench/bypass/clients.h"
 #include "tests/bench/cores/memory_link.h"
+#include "tests/unit/certificate.h"
 
 #define CORES_MAX 64
 #define CONTROL_TICK_US 10000
@@ -76,6 +79,24 @@ static void make_plan(struct plan *plan, struct config *config, const struct opt
         errx(EXIT_FAILURE, "%s", error.text);
 }
 
+static void wake_nobody(void *context)
+{
+    (void)context;
+}
+
+static void secure(struct memory_link *link, struct service_params *service)
+{
+    link->tls = tls_server_create(&(struct tls_params){
+        .context = test_tls_context_create("server"),
+        .handshake_us = service->stall_seconds * UINT64_C(1000000),
+    });
+    if (!link->tls)
+        errx(EXIT_FAILURE, "out of memory");
+    service->is_tls = true;
+    service->tls = link->tls;
+    service->wake = wake_nobody;
+}
+
 static void make_workers(struct core *cores, const struct options *options, struct plan *plan,
                          struct store *store)
 {
@@ -90,6 +111,8 @@ static void make_workers(struct core *cores, const struct options *options, stru
         service.core = i;
         service.core_count = options->cores;
         memory_link_init(link, i, options);
+        if (options->tls)
+            secure(link, &service);
         if (server && net)
             link->worker = worker_create(&(struct worker_params){
                 .index = i,
@@ -128,6 +151,7 @@ int main(int argc, char **argv)
     struct options options;
     struct store_message error;
 
+    tls_memory_install();
     int taken = rte_eal_init(argc, argv);
     if (taken < 0)
         errx(EXIT_FAILURE, "the EAL did not start");

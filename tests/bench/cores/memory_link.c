@@ -7,6 +7,7 @@
 #include <rte_mbuf.h>
 
 #include "dataplane/clock.h"
+#include "dataplane/tls/tls.h"
 #include "tests/bench/bypass/cycles.h"
 
 /* As many as a NIC's receive ring holds. */
@@ -84,6 +85,8 @@ static unsigned client_receive(struct link_device *device, struct rte_mbuf **fra
 {
     struct memory_link *link = (struct memory_link *)device;
 
+    while (link->tls && tls_server_step(link->tls))
+        continue;
     if (link->replies.end == 0 && !link->client_is_sending)
         memory_link_serve(link);
     link->client_is_sending = false;

@@ -18,7 +18,8 @@ struct frame_queue {
 struct memory_link {
     _Alignas(64) struct link_device client;
     struct net_device server;
-    struct worker *worker; /* set by whoever makes it, on `server` */
+    struct worker *worker;  /* set by whoever makes it, on `server` */
+    struct tls_server *tls; /* or NULL. It has no threads: the link does its steps, untimed */
     bool client_is_sending;
     uint32_t frame_ns;
     double ns_per_cycle;

@@ -27,7 +27,7 @@ static const struct option_row {
     {"--client", KIND_ADDRESS, AT(client), "our own, on a DPDK port in the server's subnet"},
     {"--port", KIND_PORT, AT(port), "the server's port"},
     {"--udp", KIND_SWITCH, AT(udp), "use UDP in place of TCP"},
-    {"--tls", KIND_SWITCH, AT(tls), "use TLS, in bench-sockets; any certificate is accepted"},
+    {"--tls", KIND_SWITCH, AT(tls), "use TLS; any certificate is accepted"},
     {"--echo", KIND_SWITCH, AT(echo), "expect each request back, from a reflector"},
     {"--trust-checksums", KIND_SWITCH, AT(trust_checksums), "for a kernel peer on a veth"},
     {"--dialect", KIND_DIALECT, AT(dialect), "text, meta or binary"},

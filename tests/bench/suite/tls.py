@@ -1,5 +1,6 @@
 """TLS against memcached's: TLS 1.3 with an ECDSA key, the same kernel client, and one core each."""
 
+import json
 import ssl
 import subprocess
 from functools import partial
@@ -7,7 +8,8 @@ from pathlib import Path
 
 import rig
 
-from .peers import CONNECTIONS_MAX, SETTLE_S, Peer
+from . import in_memory, stalls, tls_crowd
+from .peers import CONNECTIONS_MAX, SETTLE_S, Peer, flags
 from .table import Row
 
 LINK = "veth"
@@ -26,12 +28,12 @@ def _settings(path):
 
 
 def _servers(bench, peers):
-    path, flags = _flags(peers.lab)
+    path, words = _flags(peers.lab)
     ours = peers.slabwire_veth(_settings(path), ready="arp")
     network = peers.lab.link()
     network.address_server()
     process = network.server.start(rig.servers.MEMCACHED, "-u", "root", "-m", 1024, "-t", 1, "-c",
-                                   CONNECTIONS_MAX, *flags, cpus=[bench.server_cpu])
+                                   CONNECTIONS_MAX, *words, cpus=[bench.server_cpu])
     rig.wait_until(lambda: ":11211" in network.server.run("ss", "-ltn").stdout, "memcached")
     memcached = Peer(bench, network, process)
     memcached.settle_s = SETTLE_S
@@ -83,5 +85,35 @@ def rates(bench):
         return rows
 
 
+def beside_a_crowd(bench):
+    with bench.peers() as peers:
+        ours, memcached = _servers(bench, peers)
+        got = bench.take_turns(ours=partial(tls_crowd.run, ours),
+                               memcached=partial(tls_crowd.run, memcached))
+    crowded = f"while {tls_crowd.CROWD:,} others connect"
+    return [Row(f"TLS, {work}", LINK, unit, got["ours"].of(figure), "memcached",
+                got["memcached"].of(figure))
+            for work, unit, figure in (("a client's p99, alone", "µs", "quiet_us"),
+                                       (f"a client's p99 {crowded}", "µs", "crowded_us"),
+                                       ("until all of those are served", "s", "seconds"))]
+
+
+def _bare_openssl(bench, **options):
+    command = ["taskset", "-c", bench.server_cpu, bench.program("bench-openssl"),
+               *flags(seconds=bench.seconds, **options)]
+    return stalls.leave_out(json.loads(subprocess.check_output(map(str, command), timeout=300)))
+
+
+def costs(bench, connections=64):
+    """The server's own time for a request, beside the sum of its two parts."""
+    got = bench.take_turns(tls=partial(in_memory.run, bench, connections=connections, tls=True),
+                           plain=partial(in_memory.run, bench, connections=connections),
+                           bare=partial(_bare_openssl, bench, connections=connections))
+    tls, plain, bare = (got[name].costs_ns() for name in ("tls", "plain", "bare"))
+    added = [secured - clear for secured, clear in zip(tls, plain)]
+    return [Row("TLS, a request", "memory", "ns", tls, "clear text", plain),
+            Row("TLS, what it adds to a request", "memory", "ns", added, "bare OpenSSL", bare)]
+
+
 def measure(bench):
-    return [*rates(bench), *crowd(bench)]
+    return [*rates(bench), *crowd(bench), *beside_a_crowd(bench), *costs(bench)]
