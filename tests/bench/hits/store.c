@@ -1,6 +1,6 @@
 /*
- * bench-hits-store FIRST-SEED COUNT [CORES [FACTOR]]: plays workloads straight on the store, with a
- * simulated clock and FACTOR times their memory. It is quick and repeatable, for work on the
+ * bench-hits-store FIRST-SEED COUNT [CORES [FACTOR [SECRET]]]: plays workloads straight on the store, with a
+ * simulated clock, FACTOR times their memory, and a number that keys the hash. It is quick and repeatable, for work on the
  * policy; the hit ratios in the manual come from bench-hits. A second line for each workload has
  * the store's curve at the end, and the hits of each stretch of reads to check another run's curve
  * against.
@@ -27,6 +27,7 @@ static struct store *store;
 static struct store_core *core;
 static unsigned core_count = 1;
 static double memory_factor = 1;
+static uint64_t secret;
 static uint64_t now_ns;
 static uint64_t reads;
 static unsigned stretch_hits[STRETCHES_MAX];
@@ -117,6 +118,7 @@ static void play(uint64_t seed)
         .hugepages = STORE_HUGEPAGES_AUTO,
         .numa_node = -1,
         .core_count = core_count,
+        .secret = {secret},
     };
     struct store_message error;
     store_tune(&params);
@@ -138,13 +140,15 @@ int main(int argc, char **argv)
     char *eal[] = {argv[0],          "--no-huge", "--no-shconf", "--no-pci",
                    "--no-telemetry", "-m",        "64",          "--log-level=*:error"};
     if (argc < 3)
-        errx(2, "usage: bench-hits-store FIRST-SEED COUNT [CORES [FACTOR]]");
+        errx(2, "usage: bench-hits-store FIRST-SEED COUNT [CORES [FACTOR [SECRET]]]");
     if (rte_eal_init(sizeof(eal) / sizeof(eal[0]), eal) < 0)
         errx(EXIT_FAILURE, "the EAL did not start");
     if (argc > 3)
         core_count = (unsigned)strtoul(argv[3], NULL, 10);
     if (argc > 4)
         memory_factor = strtod(argv[4], NULL);
+    if (argc > 5)
+        secret = strtoull(argv[5], NULL, 10);
     for (uint64_t i = 0; i < strtoull(argv[2], NULL, 10); i++)
         play(strtoull(argv[1], NULL, 10) + i);
     return 0;
