@@ -31,6 +31,8 @@ slab_library = static_library(
     'policy/balance.c',
     'policy/curve.c',
     'policy/duel.c',
+    'policy/flush_log.c',
+    'policy/groups.c',
     'policy/lru.c',
     'policy/miniature.c',
     'policy/none.c',

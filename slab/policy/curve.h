@@ -12,28 +12,50 @@
 #include "slab/policy/rules.h"
 
 #define CURVE_PRESENT 3 /* the point of the store's own size */
-#define CURVE_RULES 2
-#define CURVE_MINIATURES ((STORE_CURVE_POINTS - 1) * CURVE_RULES)
+#define CURVE_PERIODS 4
 
 static const unsigned curve_quarters[STORE_CURVE_POINTS] = {1, 2, 3, 4, 6, 8, 12, 16};
-/* The other rules would double the cost, and make the forecast no better. */
-static const enum rules_id curve_rules[CURVE_RULES] = {RULES_RECENCY, RULES_FREQUENCY};
 
-struct curve {
-    uint64_t total_hits, total_misses; /* the cores' counters, as last seen */
-    uint64_t faded_ms;
+/*
+ * Each point has a miniature under CLOCK. The rules matter most where memory is short, so the points
+ * up to the present have a second, under S3-FIFO. More rules make the forecast no better.
+ */
+#define CURVE_MINIATURES (STORE_CURVE_POINTS + CURVE_PRESENT + 1)
 
-    /* These fade together. A sampled miss counts for all those that it stands for. */
+static inline unsigned curve_point_of(unsigned miniature)
+{
+    return miniature % STORE_CURVE_POINTS;
+}
+
+static inline enum rules_id curve_rules_of(unsigned miniature)
+{
+    return miniature < STORE_CURVE_POINTS ? RULES_RECENCY : RULES_FREQUENCY;
+}
+
+/* A sampled read counts for all those that it stands for. */
+struct curve_counts {
     double reads, misses;
     double samples;
     double sampled_misses; /* of the store itself */
-    double simulated_misses[STORE_CURVE_POINTS][RULES];
+    struct curve_outcome {
+        double misses;
+        double extra_hits; /* where the store missed */
+    } outcomes[CURVE_MINIATURES];
+};
+
+struct curve {
+    uint64_t total_hits, total_misses; /* the cores' counters, as last seen */
+    uint64_t period_began_ms;
+    struct curve_counts periods[CURVE_PERIODS]; /* the newest first */
 
     uint64_t shown_reads; /* 0 while there are too few samples */
     uint32_t shown_millionths[STORE_CURVE_POINTS];
 };
 
-/* Takes in the cores' counters, fades, and publishes. Without `adapts`, the policy is LRU. */
+/* A sampled read that stands for `weight` reads. */
+void curve_count(struct curve *curve, double weight, bool store_hit,
+                 const bool hits[CURVE_MINIATURES]);
+/* Takes in the cores' counters, and publishes. Without `adapts`, the policy is LRU. */
 void curve_update(struct curve *curve, const struct memory *memory, bool adapts);
 /* Sets the hit ratios and the reads. */
 void curve_read(const struct curve *curve, struct store_curve *shown);

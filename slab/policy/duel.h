@@ -10,6 +10,7 @@
 
 #include "slab/memory/memory.h"
 #include "slab/policy/curve.h"
+#include "slab/policy/flush_log.h"
 #include "slab/policy/miniature.h"
 
 #define DUEL_BATCH 16
@@ -21,6 +22,7 @@ enum request_kind {
     REQUEST_HIT,
     REQUEST_MISS,
     REQUEST_WRITE,
+    REQUEST_TOUCH,
     REQUEST_DELETE,
 };
 
@@ -30,6 +32,7 @@ struct duel_core {
     struct sampled_request {
         struct sampled_item item;
         enum request_kind kind;
+        uint32_t flush; /* the key's item is gone, unless it was written after this flush */
     } requests[DUEL_BATCH];
     uint32_t recent[DUEL_RECENT_KEYS]; /* a tag, with the hits reported in its low bits */
 };
@@ -40,6 +43,8 @@ struct duel {
     enum rules_id leader;
 
     CACHE_ALIGNED uint32_t epoch; /* changes whenever a small part of the sample has been written */
+
+    CACHE_ALIGNED struct flush_log flush_log;
 
     CACHE_ALIGNED struct lock lock;
     uint32_t writes;
@@ -68,6 +73,11 @@ uint64_t duel_bytes(unsigned core_count);
 void duel_init(struct duel *duel, const struct memory *memory);
 /* Sizes the sample to the number of items that the cache can hold, and updates the curve. */
 void duel_fit(struct duel *duel, const struct memory *memory, bool adapts);
-/* For a key of the sample. `item` is the one that was hit or written. */
-void duel_note(struct duel *duel, const struct memory_core *core, enum request_kind kind,
-               uint64_t digest, const struct item *item);
+
+/* For keys of the sample. `item` is the one that was hit or written; or NULL, for a miss or a delete. */
+void duel_note_read(struct duel *duel, const struct memory_core *core, const struct store_key *key,
+                    const struct item *item);
+void duel_note_write(struct duel *duel, const struct memory_core *core, uint64_t digest,
+                     const struct item *item);
+void duel_note_touch(struct duel *duel, const struct memory_core *core, uint64_t digest,
+                     uint64_t deadline_ms);

@@ -5,28 +5,35 @@
  */
 #pragma once
 
-#include <stdint.h>
-
+#include "slab/policy/groups.h"
 #include "slab/policy/rules.h"
+
+/* Times are in ticks of the store's clock. */
+#define TICK_MS 256
+#define TICK_NEVER UINT32_MAX
+
+#define FLUSHES_MAX ((UINT32_C(1) << 28) - 1)
 
 /* What the sample knows of an item. */
 struct sampled_item {
     uint32_t tag;
     uint32_t bytes;
-    uint32_t deadline_seconds;
+    uint32_t deadline;
+    uint32_t flushes : 28; /* the prefix flushes before it was written, a count that wraps */
+    uint32_t group : 4;
 };
 
-/* Entries are numbered from 2. The first two head the queues, which are rings. */
+/* The first entries head the queues, which are rings: two for each group. */
 struct miniature {
     struct rules rules;
-    uint64_t capacity_bytes;
-    uint64_t queue_bytes[2];
+    uint64_t bytes;
     uint32_t mask; /* each table's length, less one */
     uint32_t count;
     uint32_t evictions;
     uint16_t free;
     uint16_t fresh;
     uint16_t expiry_cursor;
+    bool has_deadlines;
     uint16_t *buckets;
     struct miniature_entry {
         struct sampled_item item;
@@ -39,18 +46,24 @@ struct miniature {
     struct miniature_ghost {
         uint16_t tag;
         uint16_t evictions;
+        uint32_t mark : 27; /* what its group had evicted before it */
+        uint32_t group : 4;
+        uint32_t awaits_miss : 1;
     } * ghosts;
+    struct groups groups;
 };
 
 #define MINIATURE_BYTES_PER_ENTRY \
     (sizeof(struct miniature_entry) + sizeof(struct miniature_ghost) + sizeof(uint16_t))
 
-/* `entry_count` is a power of two. */
-void miniature_init(struct miniature *miniature, struct rules rules, uint32_t entry_count,
-                    void *tables);
+/* Both counts are powers of two. With one group, items of all sizes share the queues. */
+void miniature_init(struct miniature *miniature, struct rules rules, unsigned group_count,
+                    uint32_t entry_count, void *tables);
 void miniature_empty(struct miniature *miniature);
 /* True for a hit, which counts as a use. */
-bool miniature_read(struct miniature *miniature, uint32_t tag, uint32_t now_seconds);
-bool miniature_holds(const struct miniature *miniature, uint32_t tag, uint32_t now_seconds);
-void miniature_write(struct miniature *miniature, struct sampled_item item, uint32_t now_seconds);
-void miniature_delete(struct miniature *miniature, uint32_t tag);
+bool miniature_read(struct miniature *miniature, uint32_t tag, uint32_t now);
+bool miniature_holds(const struct miniature *miniature, uint32_t tag, uint32_t now);
+void miniature_write(struct miniature *miniature, struct sampled_item item, uint32_t now);
+void miniature_touch(struct miniature *miniature, uint32_t tag, uint32_t deadline, uint32_t now);
+/* Unless it was written after the flush of this number. */
+void miniature_delete(struct miniature *miniature, uint32_t tag, uint32_t flush);

@@ -99,9 +99,10 @@ void policy_note_use(struct policy *policy, struct memory_core *core, struct ite
         relaxed_store(&item->use, used);
 }
 
-void policy_note_read(struct policy *policy, struct memory_core *core, uint64_t digest,
+void policy_note_read(struct policy *policy, struct memory_core *core, const struct store_key *key,
                       struct item *item)
 {
+    const uint64_t digest = key->digest;
     if (likely(item)) {
         relaxed_add(&core->counters.read_hits, 1);
         policy_note_use(policy, core, item, USE_FETCHED);
@@ -111,7 +112,7 @@ void policy_note_read(struct policy *policy, struct memory_core *core, uint64_t 
             shortfall_note_miss(policy->shortfall, digest);
     }
     if (unlikely(duel_samples(policy->duel, digest)))
-        duel_note(policy->duel, core, item ? REQUEST_HIT : REQUEST_MISS, digest, item);
+        duel_note_read(policy->duel, core, key, item);
 }
 
 static void fit_ghosts(struct policy *policy)

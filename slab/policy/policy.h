@@ -117,14 +117,27 @@ uint64_t policy_admit(struct policy *policy, struct memory_core *core, const str
 void policy_note_use(struct policy *policy, struct memory_core *core, struct item *item,
                      uint32_t fetched);
 /* A client has read a key, and found this item or none. */
-void policy_note_read(struct policy *policy, struct memory_core *core, uint64_t digest,
+void policy_note_read(struct policy *policy, struct memory_core *core, const struct store_key *key,
                       struct item *item);
 /* A client has stored this item; or, if that is NULL, has deleted the key. */
 static inline void policy_note_write(struct policy *policy, const struct memory_core *core,
                                      uint64_t digest, const struct item *item)
 {
     if (unlikely(duel_samples(policy->duel, digest)))
-        duel_note(policy->duel, core, item ? REQUEST_WRITE : REQUEST_DELETE, digest, item);
+        duel_note_write(policy->duel, core, digest, item);
+}
+
+/* A client has given the key a new deadline, whether or not the store has it. */
+static inline void policy_note_touch(struct policy *policy, const struct memory_core *core,
+                                     uint64_t digest, uint64_t deadline)
+{
+    if (unlikely(duel_samples(policy->duel, digest)))
+        duel_note_touch(policy->duel, core, digest, deadline);
+}
+
+static inline void policy_note_prefix_flush(struct policy *policy, const char *bytes, uint32_t length)
+{
+    flush_log_add(&policy->duel->flush_log, bytes, length);
 }
 
 void policy_note_eviction(struct policy *policy, const struct item *item, uint64_t digest);

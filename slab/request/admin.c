@@ -9,7 +9,10 @@ void store_flush(struct store_core *core, uint64_t deadline_ms)
 
 bool store_flush_prefix(struct store_core *core, const char *bytes, uint32_t length)
 {
-    return flush_prefix(&core->local.clock, bytes, length);
+    if (!flush_prefix(&core->local.clock, bytes, length))
+        return false;
+    policy_note_prefix_flush(core->policy, bytes, length);
+    return true;
 }
 
 const struct item *store_walk_next(struct store_core *core, struct store_walk *walk)

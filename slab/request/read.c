@@ -136,7 +136,7 @@ const struct item *store_peek(struct store_core *core, const struct store_key *k
 
 void store_note_read(struct store_core *core, const struct store_key *key, const struct item *item)
 {
-    policy_note_read(core->policy, &core->local, key->digest, (struct item *)item);
+    policy_note_read(core->policy, &core->local, key, (struct item *)item);
 }
 
 const struct item *store_get(struct store_core *core, const struct store_key *key)

@@ -295,10 +295,11 @@ enum store_result store_commit(struct store_core *core, const struct store_key *
 const struct item *store_set_deadline(struct store_core *core, const struct store_key *key,
                                       uint64_t deadline_ms)
 {
+    const uint64_t deadline = clock_deadline(core->local.clock.clock, deadline_ms);
+    policy_note_touch(core->policy, &core->local, key->digest, deadline);
     struct held_key held = write_hold(core, key, 0);
     if (!held.item)
         return NULL;
-    const uint64_t deadline = clock_deadline(core->local.clock.clock, deadline_ms);
     keep_readable(core, held.item);
     item_change_state(&core->local, held.item, STATE_KIND | STATE_DEADLINE, KIND_LINKED | deadline);
     expiry_note(core->local.memory, held.item, deadline);
