@@ -98,7 +98,7 @@ bool flush_prefix(struct core_clock *core, const char *bytes, uint32_t length)
 {
     struct flushes *flushes = &core->clock->flushes;
     lock_take(&flushes->lock);
-    const bool has_room = flushes->sets[0].count + flushes->sets[1].count < STORE_PREFIXES_MAX;
+    const bool has_room = flushes_pending(flushes) < STORE_PREFIXES_MAX;
     if (has_room) {
         const uint64_t stamp = begin(core->clock);
         prefixes_add(&flushes->sets[flushes->open_set], bytes, length, stamp);

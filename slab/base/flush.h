@@ -46,6 +46,11 @@ static inline bool flushes_cover(const struct flushes *flushes, const struct ite
            flushes_cover_suspect(flushes, item, stamp);
 }
 
+static inline uint32_t flushes_pending(const struct flushes *flushes)
+{
+    return relaxed_load(&flushes->sets[0].count) + relaxed_load(&flushes->sets[1].count);
+}
+
 static inline uint64_t flushes_write_floor(const struct flushes *flushes)
 {
     uint64_t floor;

@@ -49,7 +49,8 @@ static void begin_period(struct curve *curve, uint64_t now_ms)
 static struct curve_counts sum_periods(const struct curve *curve)
 {
     struct curve_counts sum = {0};
-    for (const struct curve_counts *at = curve->periods; at < curve->periods + CURVE_PERIODS; at++) {
+    for (const struct curve_counts *at = curve->periods; at < curve->periods + CURVE_PERIODS;
+         at++) {
         sum.reads += at->reads;
         sum.misses += at->misses;
         sum.samples += at->samples;

@@ -17,8 +17,8 @@
 static const unsigned curve_quarters[STORE_CURVE_POINTS] = {1, 2, 3, 4, 6, 8, 12, 16};
 
 /*
- * Each point has a miniature under CLOCK. The rules matter most where memory is short, so the points
- * up to the present have a second, under S3-FIFO. More rules make the forecast no better.
+ * Each point has a miniature under CLOCK. The rules matter most where memory is short, so the
+ * points up to the present have a second, under S3-FIFO. More rules make the forecast no better.
  */
 #define CURVE_MINIATURES (STORE_CURVE_POINTS + CURVE_PRESENT + 1)
 

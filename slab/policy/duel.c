@@ -37,7 +37,8 @@ static struct role role_of(unsigned number)
 {
     if (number < RULES)
         return (struct role){CURVE_PRESENT, number, 1};
-    return (struct role){curve_point_of(number - RULES), curve_rules_of(number - RULES), GROUPS_MAX};
+    return (struct role){curve_point_of(number - RULES), curve_rules_of(number - RULES),
+                         GROUPS_MAX};
 }
 
 /* Those that evict most have room to spare, for they may come to hold smaller items. */
@@ -61,7 +62,8 @@ void duel_init(struct duel *duel, const struct memory *memory)
     char *tables = (char *)&duel->cores[memory->core_count];
     duel->lock.needed = memory->shared;
     for (unsigned i = 0; i < DUEL_MINIATURES; i++) {
-        miniature_init(&duel->miniatures[i], rules_of(role_of(i).rules), role_of(i).group_count, entries_of(i), tables);
+        miniature_init(&duel->miniatures[i], rules_of(role_of(i).rules), role_of(i).group_count,
+                       entries_of(i), tables);
         tables += entries_of(i) * MINIATURE_BYTES_PER_ENTRY;
     }
 }
@@ -135,8 +137,7 @@ static void score(struct duel *duel, const bool hits[RULES])
         relaxed_store(&duel->leader, best);
 }
 
-static void play_read(struct duel *duel, const struct sampled_request *request,
-                      uint32_t now)
+static void play_read(struct duel *duel, const struct sampled_request *request, uint32_t now)
 {
     const uint32_t tag = request->item.tag;
     const bool refilled =
@@ -154,7 +155,7 @@ static void play_read(struct duel *duel, const struct sampled_request *request,
     /* What only the store has was written before the sample took in its key. */
     if (any_hit || request->kind == REQUEST_MISS)
         curve_count(&duel->curve, (double)(UINT64_C(1) << 32) / (double)duel->sample_bound,
- request->kind == REQUEST_HIT, &hits[RULES]);
+                    request->kind == REQUEST_HIT, &hits[RULES]);
     score(duel, hits);
 }
 
@@ -162,8 +163,7 @@ static void play_write(struct duel *duel, struct sampled_item item, uint32_t now
 {
     const enum origin origin = origin_of(duel, item.tag, ORIGIN_WRITER);
     for (unsigned i = 0; i < DUEL_MINIATURES; i++)
-        if (origin != ORIGIN_MISSED ||
-            !miniature_holds(&duel->miniatures[i], item.tag, now))
+        if (origin != ORIGIN_MISSED || !miniature_holds(&duel->miniatures[i], item.tag, now))
             miniature_write(&duel->miniatures[i], item, now);
     set_origin(duel, item.tag, origin == ORIGIN_WRITER ? ORIGIN_WRITER : ORIGIN_READER);
     if (++duel->writes % WRITES_PER_EPOCH == 0)
@@ -217,7 +217,8 @@ static uint32_t deadline_ticks(uint64_t deadline_ms)
     return ticks_of(deadline_ms + TICK_MS / 2);
 }
 
-static void submit(struct duel *duel, const struct memory_core *core, struct sampled_request request)
+static void submit(struct duel *duel, const struct memory_core *core,
+                   struct sampled_request request)
 {
     struct duel_core *own = &duel->cores[core->number];
     /* A full batch that could not be played is lost, to all the miniatures alike. */

@@ -74,7 +74,8 @@ void duel_init(struct duel *duel, const struct memory *memory);
 /* Sizes the sample to the number of items that the cache can hold, and updates the curve. */
 void duel_fit(struct duel *duel, const struct memory *memory, bool adapts);
 
-/* For keys of the sample. `item` is the one that was hit or written; or NULL, for a miss or a delete. */
+/* For keys of the sample. `item` is the one that was hit or written; or NULL, for a miss or a
+ * delete. */
 void duel_note_read(struct duel *duel, const struct memory_core *core, const struct store_key *key,
                     const struct item *item);
 void duel_note_write(struct duel *duel, const struct memory_core *core, uint64_t digest,

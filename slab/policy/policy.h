@@ -135,7 +135,8 @@ static inline void policy_note_touch(struct policy *policy, const struct memory_
         duel_note_touch(policy->duel, core, digest, deadline);
 }
 
-static inline void policy_note_prefix_flush(struct policy *policy, const char *bytes, uint32_t length)
+static inline void policy_note_prefix_flush(struct policy *policy, const char *bytes,
+                                            uint32_t length)
 {
     flush_log_add(&policy->duel->flush_log, bytes, length);
 }

@@ -34,7 +34,13 @@ void expiry_clear_page(struct reclaim *reclaim, struct memory_core *core);
 /* rehash.c. One slice, with no lock held; true while more is waiting. */
 bool rehash_upkeep(struct reclaim *reclaim, struct memory_core *core);
 
-/* prefix_sweep.c. Likewise. */
+/*
+ * walk.c. A step over the arena by address: the item at the hand, if it is in the index and of one
+ * of the classes. The hand moves on. It is at the end when it reaches the arena's fresh page.
+ */
+struct item *walk_step(const struct memory *memory, struct hand *at, uint64_t classes);
+
+/* prefix_sweep.c. One slice; true while more is waiting. */
 bool prefix_sweep_upkeep(struct reclaim *reclaim, struct memory_core *core);
 
 static inline bool prefix_sweep_is_due(const struct reclaim *reclaim,

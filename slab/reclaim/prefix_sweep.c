@@ -9,28 +9,35 @@
 #include "slab/reclaim/internal.h"
 
 #define SLICE_CHUNKS 64
+#define BUSY_SLICES_PER_MS 8
 
-/* The chunk at the cursor; or NULL, with the cursor on the next page. */
-static struct item *chunk_at_cursor(const struct memory *memory, struct hand *at)
+/* While a core serves reads the sweep gets little of its time, unless room for prefixes runs low.
+ */
+static bool take_slice(struct sweep_pace *pace, const struct memory_core *core)
 {
-    const unsigned id = relaxed_load(&memory->arena.labels[at->page]) & ~PAGE_DRAINING;
-    if (id && at->slot < acquire_load(&memory->arena.pages[at->page].carved))
-        return chunk_at(memory, &memory->classes[id], at->page, at->slot);
-    *at = (struct hand){.page = at->page + 1};
-    return NULL;
+    if (pace->ms != core->clock.now_ms) {
+        const uint64_t reads = core->counters.read_hits + core->counters.read_misses;
+        const bool busy = reads != pace->reads;
+        *pace =
+            (struct sweep_pace){core->clock.now_ms, reads, busy ? BUSY_SLICES_PER_MS : UINT64_MAX};
+    }
+    if (!pace->slices_left)
+        return flushes_pending(&core->clock.clock->flushes) > STORE_PREFIXES_MAX / 2;
+    pace->slices_left--;
+    return true;
 }
 
 /* False if the item has to be looked at again. */
 static bool remove_if_dead(struct reclaim *reclaim, struct memory_core *core, struct item *item)
 {
     const uint64_t state = item_state(item);
-    if ((state_kind(state) != KIND_LINKED && state_kind(state) != KIND_LOCKED) ||
-        !item_is_dead(core, item, state))
+    if (!item_is_dead(core, item, state))
         return true;
     if (!core_cache_has_room(core) || !item_try_lock(core, item, state))
         return false;
     relaxed_add(&core->counters.classes[class_id_of(core->memory, item)].events.crawler_reclaimed,
                 1);
+    policy_note_write(reclaim->policy, core, item_digest(reclaim->index, item), NULL);
     evict_dead(reclaim, core, item);
     return true;
 }
@@ -41,10 +48,11 @@ static bool sweep_slice(struct reclaim *reclaim, struct memory_core *core, struc
     for (unsigned step = 0; step < SLICE_CHUNKS; step++) {
         if (at->page >= relaxed_load(&core->memory->arena.fresh_page))
             return true;
-        struct item *item = chunk_at_cursor(core->memory, at);
-        if (item && !remove_if_dead(reclaim, core, item))
+        struct item *item = walk_step(core->memory, at, UINT64_MAX);
+        if (item && !remove_if_dead(reclaim, core, item)) {
+            at->slot--;
             break;
-        at->slot += item != NULL;
+        }
     }
     return false;
 }
@@ -74,7 +82,7 @@ static void step(struct reclaim *reclaim, struct memory_core *core, struct prefi
 bool prefix_sweep_upkeep(struct reclaim *reclaim, struct memory_core *core)
 {
     struct prefix_sweep *sweep = &reclaim->prefix_sweep;
-    if (!lock_try(&sweep->lock))
+    if (!take_slice(&reclaim->cores[core->number].sweep_pace, core) || !lock_try(&sweep->lock))
         return false;
     if (prefix_sweep_is_due(reclaim, core) && rcu_passed(core->memory, sweep->token))
         step(reclaim, core, sweep);
@@ -87,10 +95,8 @@ void prefix_sweep_finish(struct reclaim *reclaim)
     struct memory *memory = reclaim->memory;
     const struct flushes *flushes = &memory->cores[0]->clock.clock->flushes;
     for (struct hand at = {0}; flushes->has_prefixes && at.page < memory->arena.fresh_page;) {
-        struct item *item = chunk_at_cursor(memory, &at);
-        if (item && state_kind(item->state) == KIND_LINKED &&
-            flushes_cover(flushes, item, item->state))
+        struct item *item = walk_step(memory, &at, UINT64_MAX);
+        if (item && flushes_cover(flushes, item, item->state))
             item->state &= ~STATE_DEADLINE;
-        at.slot += item != NULL;
     }
 }

@@ -47,6 +47,11 @@ struct reclaim_core {
     unsigned expiry_class;                /* the last that it swept */
     unsigned writes;                      /* paces its help with the index's migration */
     struct store_witness witness;
+    struct sweep_pace {
+        uint64_t ms;
+        uint64_t reads; /* that it had served when that millisecond began */
+        uint64_t slices_left;
+    } sweep_pace;
 };
 
 struct reclaim {

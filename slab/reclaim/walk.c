@@ -44,35 +44,38 @@ static void finish(struct reclaim *reclaim, struct memory_core *core, struct sto
     walk->done = true;
 }
 
+struct item *walk_step(const struct memory *memory, struct hand *at, uint64_t classes)
+{
+    /* Within a turn a page can leave its class or get one, but not do both. */
+    const uint32_t carved = acquire_load(&memory->arena.pages[at->page].carved);
+    const unsigned id = relaxed_load(&memory->arena.labels[at->page]) & ~PAGE_DRAINING;
+    if (!id || !(classes >> id & 1) || at->slot >= carved) {
+        *at = (struct hand){.page = at->page + 1};
+        return NULL;
+    }
+    struct item *item = chunk_at(memory, &memory->classes[id], at->page, at->slot++);
+    const uint64_t kind = state_kind(item_state(item));
+    return kind == KIND_LINKED || kind == KIND_LOCKED ? item : NULL;
+}
+
 const struct item *walk_next(struct reclaim *reclaim, struct memory_core *core,
                              struct store_walk *walk)
 {
-    struct memory *memory = core->memory;
-    const struct arena *arena = &memory->arena;
     if (walk->done)
         return NULL;
     if (walk->position[AT_RENEWED_MS] != core->clock.now_ms)
         renew_lease(reclaim, core, walk);
 
     for (unsigned step = 0; step < STEP_CHUNKS; step++) {
-        const uint32_t page = (uint32_t)walk->position[AT_PAGE];
-        if (page >= relaxed_load(&arena->fresh_page)) {
+        struct hand at = {(uint32_t)walk->position[AT_PAGE], (uint32_t)walk->position[AT_SLOT]};
+        if (at.page >= relaxed_load(&core->memory->arena.fresh_page)) {
             finish(reclaim, core, walk);
             return NULL;
         }
-        /* Within a turn a page can leave its class or get one, but not do both. */
-        const uint32_t carved = acquire_load(&arena->pages[page].carved);
-        const unsigned id = relaxed_load(&arena->labels[page]) & ~PAGE_DRAINING;
-        if (!id || !(walk->classes >> id & 1) || walk->position[AT_SLOT] >= carved) {
-            walk->position[AT_PAGE]++;
-            walk->position[AT_SLOT] = 0;
-            continue;
-        }
-        const struct item *item =
-            chunk_at(memory, &memory->classes[id], page, (uint32_t)walk->position[AT_SLOT]++);
-        const uint64_t state = item_state(item);
-        if ((state_kind(state) == KIND_LINKED || state_kind(state) == KIND_LOCKED) &&
-            !item_is_dead(core, item, state))
+        const struct item *item = walk_step(core->memory, &at, walk->classes);
+        walk->position[AT_PAGE] = at.page;
+        walk->position[AT_SLOT] = at.slot;
+        if (item && !item_is_dead(core, item, item_state(item)))
             return item;
     }
     return NULL;

@@ -1,9 +1,9 @@
 /*
- * bench-hits-store FIRST-SEED COUNT [CORES [FACTOR [SECRET]]]: plays workloads straight on the store, with a
- * simulated clock, FACTOR times their memory, and a number that keys the hash. It is quick and repeatable, for work on the
- * policy; the hit ratios in the manual come from bench-hits. A second line for each workload has
- * the store's curve at the end, and the hits of each stretch of reads to check another run's curve
- * against.
+ * bench-hits-store FIRST-SEED COUNT [CORES [FACTOR [SECRET]]]: plays workloads straight on the
+ * store, with a simulated clock, FACTOR times their memory, and a number that keys the hash. It is
+ * quick and repeatable, for work on the policy; the hit ratios in the manual come from bench-hits.
+ * A second line for each workload has the store's curve at the end, and the hits of each stretch of
+ * reads to check another run's curve against.
  */
 #include <err.h>
 #include <inttypes.h>

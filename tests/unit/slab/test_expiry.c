@@ -1,4 +1,5 @@
 /* TTLs, flushes, and the background that frees dead items. */
+#include "slab/base/base.h"
 #include "tests/unit/slab/cache.h"
 
 #define DAY_MS (UINT64_C(24) * 3600 * 1000)
@@ -50,6 +51,44 @@ static void prefix_flushes_are_bounded_and_give_their_memory_back(void **state)
         assert_true(store_flush_prefix(cache.core, "k", 1));
         assert_int_equal(cache_count(&cache, 0, 10000), 0);
         cache_close(&cache);
+    }
+}
+
+#define RANDOM_KEY_MAX 20
+
+/* Of few different bytes, which differ in either half, so that keys share much. */
+static uint32_t random_key(uint64_t *random, char key[RANDOM_KEY_MAX])
+{
+    const uint32_t length = 1 + random_next(random) % RANDOM_KEY_MAX;
+    for (uint32_t i = 0; i < length; i++)
+        key[i] = "aaaaaaaaaaaabq\xe1"[random_next(random) % 16];
+    return length;
+}
+
+static void a_set_of_prefixes_covers_what_a_list_of_them_would(void **state)
+{
+    (void)state;
+    static struct prefix_set set;
+    static char list[300][RANDOM_KEY_MAX];
+    uint32_t lengths[RTE_DIM(list)];
+    uint64_t random = 1;
+    for (unsigned round = 0; round < 2 * RANDOM_KEY_MAX; round++) {
+        for (unsigned count = 0; count < RTE_DIM(list); count++) {
+            while ((lengths[count] = random_key(&random, list[count])) <= round / 2)
+                continue;
+            prefixes_add(&set, list[count], lengths[count], count);
+            for (unsigned tries = 0; tries < 10; tries++) {
+                char key[RTE_ALIGN_CEIL(RANDOM_KEY_MAX, 8)] = {0};
+                const uint32_t length = random_key(&random, key);
+                const uint64_t stamp = random_next(&random) % (count + 2);
+                bool covered = false;
+                for (uint64_t i = stamp; i <= count; i++)
+                    covered |= lengths[i] <= length && memcmp(list[i], key, lengths[i]) == 0;
+                assert_int_equal(prefixes_cover(&set, key, length, stamp), covered);
+            }
+        }
+        set.count = 0;
+        prefixes_clear(&set);
     }
 }
 
@@ -144,6 +183,7 @@ int run_expiry_tests(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ttl_is_rounded_up_and_ignores_the_wall_clock),
         cmocka_unit_test(prefix_flushes_are_bounded_and_give_their_memory_back),
+        cmocka_unit_test(a_set_of_prefixes_covers_what_a_list_of_them_would),
         cmocka_unit_test(flush_is_exact_on_every_core),
         cmocka_unit_test(background_frees_only_the_dead),
         cmocka_unit_test(background_rests_while_nothing_is_due),
