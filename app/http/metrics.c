@@ -224,6 +224,9 @@ static void write_curve(const struct site *site, struct evbuffer *out)
     store_read_curve(stats_sources(site->stats)->store, &curve);
     if (!curve.reads)
         return;
+    write_head(out, "slabwire_curve_reads", "gauge",
+               "How many of the last reads the curve stands for");
+    evbuffer_add_printf(out, "slabwire_curve_reads %" PRIu64 "\n", curve.reads);
     write_head(out, "slabwire_curve_hit_ratio", "gauge",
                "The hit ratio that recent reads would have had with so many times the memory");
     for (unsigned i = 0; i < STORE_CURVE_POINTS; i++)

@@ -27,7 +27,7 @@ def curve_of(appliance):
 
 
 def shown_in_metrics(appliance):
-    return {name: value for name, value in scrape(appliance).items() if "_curve_" in name}
+    return {name: value for name, value in scrape(appliance).items() if "_curve_hit" in name}
 
 
 def test_the_curve_foretells_the_hits_at_half_and_twice_the_memory(link):
@@ -45,6 +45,7 @@ def test_the_curve_foretells_the_hits_at_half_and_twice_the_memory(link):
     assert shown_in_metrics(appliance) == pytest.approx(
         {f'slabwire_curve_hit_ratio{{factor="{factor}"}}': ratio
          for factor, ratio in zip(FACTORS, curve.values())}, abs=0.005)
+    assert 10000 < scrape(appliance)["slabwire_curve_reads"] <= 60000
     appliance.stop()
 
     for mebibytes in (4, 16):
