@@ -1,6 +1,7 @@
 /*
  * bench-hits SEED [ADDRESS PORT]: plays that seed's workload on a server, which should be empty and
- * of the workload's size. Without a server it only describes the workload.
+ * of the workload's size. A second line has the hits of each stretch of reads. Without a server it
+ * only describes the workload.
  */
 #include <arpa/inet.h>
 #include <err.h>
@@ -106,5 +107,10 @@ int main(int argc, char **argv)
         scenario.steps = 0;
     clock_gettime(CLOCK_MONOTONIC, &start);
     player_run(&scenario);
+    if (argc == 4) {
+        printf("{");
+        player_print_stretches();
+        printf("}\n");
+    }
     return 0;
 }

@@ -1,12 +1,19 @@
 #include "tests/bench/hits/player.h"
 
+#include <err.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define VALUE_OFFSETS 8192
 #define PACED_STEP_US 25
+#define STRETCH_READS 128
+#define STRETCHES_MAX 65536
+
+static uint64_t counted_reads;
+static uint8_t stretch_hits[STRETCHES_MAX];
 
 struct player {
     const struct scenario *scenario;
@@ -149,6 +156,9 @@ static unsigned finish_batch(struct player *player)
     cache_read(player->reads, player->read_count);
     for (struct entry *entry = player->reads; entry < player->reads + player->read_count; entry++) {
         hits += entry->found;
+        if (counted_reads / STRETCH_READS == STRETCHES_MAX)
+            errx(EXIT_FAILURE, "the workload has too many reads");
+        stretch_hits[counted_reads++ / STRETCH_READS] += entry->found;
         if (entry->deletes)
             cache_delete(entry);
         else if (!entry->found && entry->fills)
@@ -165,19 +175,27 @@ void player_run(const struct scenario *scenario)
     for (size_t i = 0; i < sizeof(player.pattern); i++)
         player.pattern[i] = (char)random_bits(&player.random);
 
-    uint64_t reads = 0;
+    counted_reads = 0;
+    memset(stretch_hits, 0, sizeof(stretch_hits));
     uint64_t hits = 0;
     for (uint64_t step = 0; step < scenario->steps; step++) {
         player.progress = (double)step / (double)scenario->steps;
         take_step(&player, choose_application(&player));
         if ((step + 1) % scenario->batch)
             continue;
-        reads += player.read_count;
         hits += finish_batch(&player);
         cache_wait_until(scenario->paced ? step * PACED_STEP_US : 0);
     }
     printf("{");
     scenario_print(scenario);
-    printf(", \"reads\": %" PRIu64 ", \"hit_ratio\": %.4f}\n", reads,
-           (double)hits / fmax((double)reads, 1));
+    printf(", \"reads\": %" PRIu64 ", \"hit_ratio\": %.4f}\n", counted_reads,
+           (double)hits / fmax((double)counted_reads, 1));
+}
+
+void player_print_stretches(void)
+{
+    printf("\"stretch_reads\": %d, \"stretch_hits\": [", STRETCH_READS);
+    for (uint64_t i = 0; i < counted_reads / STRETCH_READS; i++)
+        printf("%s%u", i ? ", " : "", stretch_hits[i]);
+    printf("]");
 }

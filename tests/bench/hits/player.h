@@ -26,3 +26,5 @@ void cache_wait_until(uint64_t elapsed_us);
 
 /* Prints the scenario and its hit ratio as a line of JSON. */
 void player_run(const struct scenario *scenario);
+/* The hits of each stretch of that run's reads, as the members of a JSON object. */
+void player_print_stretches(void);

@@ -9,7 +9,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include <rte_eal.h>
 
@@ -20,8 +19,6 @@
 /* About what a request takes through a socket. */
 #define REQUEST_NS 2000
 #define MAINTAIN_INTERVAL_MS 10
-#define STRETCH_READS 1024
-#define STRETCHES_MAX 65536
 
 static struct store *store;
 static struct store_core *core;
@@ -29,8 +26,6 @@ static unsigned core_count = 1;
 static double memory_factor = 1;
 static uint64_t secret;
 static uint64_t now_ns;
-static uint64_t reads;
-static unsigned stretch_hits[STRETCHES_MAX];
 
 static struct store_time now(void)
 {
@@ -84,9 +79,6 @@ void cache_read(struct entry *entries, unsigned count)
     for (unsigned i = 0; i < count; i++) {
         const struct store_key key = key_of(&entries[i]);
         entries[i].found = store_get(core, &key);
-        if (reads / STRETCH_READS == STRETCHES_MAX)
-            errx(EXIT_FAILURE, "the workload has too many reads");
-        stretch_hits[reads++ / STRETCH_READS] += entries[i].found;
     }
 }
 
@@ -103,10 +95,9 @@ static void print_curve(void)
     printf("{\"curve_reads\": %" PRIu64 ", \"curve\": {", curve.reads);
     for (unsigned i = 0; i < STORE_CURVE_POINTS; i++)
         printf("%s\"%g\": %.4f", i ? ", " : "", curve.points[i].factor, curve.points[i].hit_ratio);
-    printf("}, \"stretch_reads\": %d, \"stretch_hits\": [", STRETCH_READS);
-    for (uint64_t i = 0; i < reads / STRETCH_READS; i++)
-        printf("%s%u", i ? ", " : "", stretch_hits[i]);
-    printf("]}\n");
+    printf("}, ");
+    player_print_stretches();
+    printf("}\n");
 }
 
 static void play(uint64_t seed)
@@ -122,8 +113,7 @@ static void play(uint64_t seed)
     };
     struct store_message error;
     store_tune(&params);
-    now_ns = reads = 0;
-    memset(stretch_hits, 0, sizeof(stretch_hits));
+    now_ns = 0;
     store = store_create(&params, now(), &error);
     if (!store)
         errx(EXIT_FAILURE, "%s", error.text);

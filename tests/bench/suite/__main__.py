@@ -20,10 +20,11 @@ from .bench import Bench
 from .table import markdown
 
 PARTS = ("speed", "sockets", "tls", "workloads", "growth", "latency", "cores", "watched", "stages",
-         "loss", "clients", "shared", "store", "hits", "curve", "memory")
+         "loss", "clients", "shared", "store", "hits", "curve", "features", "memory")
 # What these parts need of a peer, beyond `get` and `set`. With --peer they are left out.
 NEEDS = {"tls": "TLS", "clients": "IPv6 and threads", "store": "statistics and warm restarts",
-         "hits": "`delete` and statistics", "memory": "statistics"}
+         "hits": "`delete` and statistics", "memory": "statistics",
+         "features": "`lru_crawler metadump`"}
 
 
 def _arguments():

@@ -1,17 +1,15 @@
 """The error of `stats curve`, against runs of the same workloads at half and twice the memory."""
 
-import json
+import dataclasses
 import statistics
-import subprocess
+import sys
+from functools import partial
 
-from .hits import SEEDS
+from . import hits
+from .bench import side_by_side
 from .table import Row
 
-
-def play(program, factor):
-    """Straight on the store. Returns what each workload's second line holds."""
-    lines = subprocess.check_output([program, str(SEEDS[0]), str(len(SEEDS)), "1", factor])
-    return [json.loads(line) for line in lines.splitlines()[1::2]]
+FACTORS = (0.5, 2)
 
 
 def last_hit_ratio(run, reads):
@@ -19,18 +17,32 @@ def last_hit_ratio(run, reads):
     return sum(stretches) / len(stretches) / run["stretch_reads"]
 
 
-def rows(forecasts, runs_by_factor):
-    """Each forecast is held against as many of the other run's last reads as it stands for."""
-    for factor, runs in runs_by_factor.items():
-        errors = [100 * abs(ours["curve"][factor] - last_hit_ratio(run, ours["curve_reads"]))
-                  for ours, run in zip(forecasts, runs) if ours["curve_reads"]]
-        work = f"Error of {len(errors)} forecasts for {factor} times the memory"
-        yield Row(f"{work}: median", "none", "points", [statistics.median(errors)])
-        yield Row(f"{work}: 90th percentile", "none", "points",
-                  [statistics.quantiles(errors, n=10)[-1]])
-        yield Row(f"{work}: worst", "none", "points", [max(errors)])
+def _errors(bench, seed, present):
+    """By factor. A forecast is held against the reads that it stands for, which are the last."""
+    bench = hits.spread(bench, seed)
+    present = present or hits.play(bench, hits.slabwire, seed)
+    if not present["curve"]:
+        return None
+    errors = {}
+    for factor in FACTORS:
+        run = hits.play(bench, hits.slabwire, seed, int(factor * present["mebibytes"]))
+        forecast = present["curve"][f'slabwire_curve_hit_ratio{{factor="{factor}"}}']
+        real = last_hit_ratio(run, present["curve"]["slabwire_curve_reads"])
+        errors[factor] = 100 * abs(forecast - real)
+        print(f"  {seed}: {forecast:.3f} forecast and {real:.3f} found at {factor} times the "
+              f"memory: {run['name']}", file=sys.stderr, flush=True)
+    return errors
 
 
 def measure(bench):
-    program = bench.program("bench-hits-store")
-    return rows(play(program, "1"), {factor: play(program, factor) for factor in ("0.5", "2")})
+    played = {run["seed"]: run for run in bench.plays}
+    bench = dataclasses.replace(bench, plays=[])  # each job gets a copy
+    jobs = [partial(_errors, bench, seed, played.get(seed)) for seed in hits.SEEDS]
+    workloads = [errors for errors in side_by_side(jobs, hits.AT_ONCE) if errors]
+    for factor in FACTORS:
+        errors = [workload[factor] for workload in workloads]
+        work = f"Error of {len(errors)} forecasts for {factor} times the memory"
+        yield Row(f"{work}: median", "veth", "points", [statistics.median(errors)])
+        yield Row(f"{work}: 90th percentile", "veth", "points",
+                  [statistics.quantiles(errors, n=10)[-1]])
+        yield Row(f"{work}: worst", "veth", "points", [max(errors)])

@@ -15,9 +15,12 @@ class Generator:
             raise RuntimeError(f"{self.process.args[0]} ended with {self.process.wait()}")
         return json.loads(line)
 
-    def run(self):
+    def start(self):
         self.process.stdin.write(b".")
         self.process.stdin.flush()
+
+    def run(self):
+        self.start()
         return self.figures()
 
 

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from functools import partial
 
+from observing import METRICS, scrape
+
 from . import fresh
 from .bench import side_by_side
 from .table import Row
@@ -17,17 +19,24 @@ OVERSHOOT = 1.25
 AT_ONCE = 3
 
 
-def _describe(bench, seed):
+def describe(bench, seed):
     return json.loads(subprocess.check_output([bench.program("bench-hits"), str(seed)]))
 
 
+def slabwire(bench, mebibytes):
+    return fresh.slabwire(bench, mebibytes, config=METRICS)
+
+
 def play(bench, start, seed, mebibytes=None):
-    """On a fresh server. Returns the workload's name, its hit ratio and the slab memory taken."""
-    with start(bench, mebibytes or _describe(bench, seed)["mebibytes"]) as at:
+    """On a fresh server. Returns bench-hits' figures, the slab memory taken and slabwire's curve."""
+    with start(bench, mebibytes or describe(bench, seed)["mebibytes"]) as at:
         run = at.network.client.run(bench.program("bench-hits"), seed, at.ip, at.port,
                                     timeout_s=300)
         taken = at.stats("slabs")["total_malloced"] / (1 << 20)
-    return {**json.loads(run.stdout), "seed": seed, "taken_mebibytes": taken}
+        metrics = scrape(at) if start is slabwire else {}
+    summary, stretches = map(json.loads, run.stdout.splitlines())
+    return {**summary, **stretches, "seed": seed, "taken_mebibytes": taken,
+            "curve": {name: value for name, value in metrics.items() if "_curve_" in name}}
 
 
 def _lead(pair):
@@ -53,13 +62,19 @@ def rows(bench, pairs):
     for _, their in (pair for pair in pairs if _overshot(pair[1]) and _lead(pair) < 0):
         taken = math.ceil(their["taken_mebibytes"])
         yield _row(f"given the {taken} MiB that memcached took for -m {their['mebibytes']}",
-                   (play(bench, fresh.slabwire, their["seed"], taken), their))
+                   (play(bench, slabwire, their["seed"], taken), their))
+
+
+def spread(bench, number):
+    """So that the servers that run at once do not all wait for one CPU."""
+    if number % 2:
+        return dataclasses.replace(bench, server_cpu=bench.client_cpu, client_cpu=bench.server_cpu)
+    return bench
 
 
 def _pair(bench, seed):
-    if seed % 2:  # so that the servers that run at once do not all wait for one CPU
-        bench = dataclasses.replace(bench, server_cpu=bench.client_cpu, client_cpu=bench.server_cpu)
-    our, their = play(bench, fresh.slabwire, seed), play(bench, fresh.memcached, seed)
+    bench = spread(bench, seed)
+    our, their = play(bench, slabwire, seed), play(bench, fresh.memcached, seed)
     print(f"  {seed}: {our['hit_ratio']:.3f} against {their['hit_ratio']:.3f}, for which "
           f"memcached took {their['taken_mebibytes']:.0f} of {our['mebibytes']} MiB: "
           f"{our['name']}", file=sys.stderr, flush=True)
@@ -67,4 +82,6 @@ def _pair(bench, seed):
 
 
 def measure(bench):
-    return rows(bench, side_by_side([partial(_pair, bench, seed) for seed in SEEDS], AT_ONCE))
+    pairs = side_by_side([partial(_pair, bench, seed) for seed in SEEDS], AT_ONCE)
+    bench.plays.extend(our for our, _ in pairs)
+    return rows(bench, pairs)

@@ -14,7 +14,7 @@ import time
 
 import rig
 
-from . import stalls
+from . import generator, stalls
 
 CONNECTIONS_MAX = 16384
 SETTLE_S = 5  # memcached is slower for some seconds after a fill
@@ -81,6 +81,11 @@ class Peer:
             loaded_ns = (options["warm_seconds"] + options["seconds"]) * 1e9
             figures["core_busy"] = min(1, (after_ns - before_ns) / loaded_ns)
         return stalls.leave_out(figures)
+
+    def paced(self, **options):
+        """A generator that stays for many runs. The server must be awake meanwhile."""
+        words = [*self._generator(False), *flags(**{**self.defaults, **options})]
+        return generator.paced(*self.network.client.command(*words, cpus=[self.bench.client_cpu]))
 
     def fill(self, **data):
         """Stores every key. Later loads use the same keys and sizes."""
