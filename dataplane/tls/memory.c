@@ -9,10 +9,15 @@
 /* A thread draws on the account in such steps, so that a request writes to no shared line. */
 #define CREDIT_STEP_BYTES (UINT64_C(32) << 10)
 
-/* OpenSSL takes and frees a buffer for every record. Those are of one size here, and are reused. */
+/*
+ * For every record, OpenSSL takes and frees a buffer and a few small blocks. Each kind is of one
+ * size here, and a thread keeps some spares, so that a request calls no malloc.
+ */
 #define RECORD_BYTES_MIN (16U << 10)
 #define RECORD_BYTES (17U << 10)
-#define SPARE_RECORDS_MAX 4
+#define SMALL_BYTES_MIN 25U /* malloc gives all of these sizes the same room */
+#define SMALL_BYTES 40U
+#define SPARES_MAX 4
 
 /* What malloc adds to a block. */
 #define MALLOC_OVERHEAD_BYTES 16
@@ -21,11 +26,16 @@ struct block {
     _Alignas(max_align_t) size_t bytes;
 };
 
+struct spares {
+    unsigned count;
+    struct block *blocks[SPARES_MAX];
+};
+
 struct thread_cache {
     uint64_t credit;
     bool registered;
-    unsigned spare_count;
-    struct block *spare[SPARE_RECORDS_MAX];
+    struct spares records;
+    struct spares small;
 };
 
 static uint64_t limit_bytes = UINT64_MAX;
@@ -39,10 +49,16 @@ static uint64_t cost_of(size_t bytes)
     return bytes + sizeof(struct block) + MALLOC_OVERHEAD_BYTES;
 }
 
+static void free_spares(struct spares *spares, size_t bytes)
+{
+    for (; spares->count; cache.credit += cost_of(bytes))
+        free(spares->blocks[--spares->count]);
+}
+
 void tls_memory_settle(void)
 {
-    for (; cache.spare_count; cache.credit += cost_of(RECORD_BYTES))
-        free(cache.spare[--cache.spare_count]);
+    free_spares(&cache.records, RECORD_BYTES);
+    free_spares(&cache.small, SMALL_BYTES);
     __atomic_fetch_sub(&used_bytes, cache.credit, __ATOMIC_RELAXED);
     cache = (struct thread_cache){0};
 }
@@ -90,13 +106,13 @@ static void refund(uint64_t cost)
     }
 }
 
-void *tls_allocate(size_t bytes)
+static struct spares *spares_of(size_t bytes)
 {
-    if (bytes >= RECORD_BYTES_MIN && bytes <= RECORD_BYTES) {
-        if (cache.spare_count)
-            return cache.spare[--cache.spare_count] + 1;
-        bytes = RECORD_BYTES;
-    }
+    return bytes == SMALL_BYTES ? &cache.small : bytes == RECORD_BYTES ? &cache.records : NULL;
+}
+
+static __attribute__((noinline)) void *allocate_fresh(size_t bytes)
+{
     if (bytes > INT32_MAX || !charge(cost_of(bytes)))
         return NULL;
     struct block *block = malloc(sizeof(*block) + bytes);
@@ -108,6 +124,16 @@ void *tls_allocate(size_t bytes)
     return block + 1;
 }
 
+void *tls_allocate(size_t bytes)
+{
+    if (bytes >= SMALL_BYTES_MIN && bytes <= SMALL_BYTES)
+        bytes = SMALL_BYTES;
+    else if (bytes >= RECORD_BYTES_MIN && bytes <= RECORD_BYTES)
+        bytes = RECORD_BYTES;
+    struct spares *spares = spares_of(bytes);
+    return spares && spares->count ? spares->blocks[--spares->count] + 1 : allocate_fresh(bytes);
+}
+
 void tls_free(void *bytes)
 {
     if (!bytes)
@@ -115,8 +141,9 @@ void tls_free(void *bytes)
     struct block *block = (struct block *)bytes - 1;
     if (!cache.registered)
         register_cache();
-    if (block->bytes == RECORD_BYTES && cache.spare_count < SPARE_RECORDS_MAX) {
-        cache.spare[cache.spare_count++] = block;
+    struct spares *spares = spares_of(block->bytes);
+    if (spares && spares->count < SPARES_MAX) {
+        spares->blocks[spares->count++] = block;
         return;
     }
     refund(cost_of(block->bytes));
