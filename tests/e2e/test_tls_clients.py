@@ -1,4 +1,4 @@
-"""Real clients over TLS through the dataplane: on a good link, cut into single bytes, and with loss."""
+"""Real clients over TLS through the dataplane: on a good link, byte by byte, and with loss."""
 
 import contextlib
 import socket

@@ -52,12 +52,14 @@ struct world {
 
 #define WORLD_INCIDENT_TALLIES(X) X(pauses) X(outages) X(freezes) X(mac_moves) X(delay_changes)
 
-#define WORLD_TALLIES(X)                                                               \
-    WORLD_TCP_TALLIES(X)                                                               \
-    WORLD_INCIDENT_TALLIES(X)                                                          \
-    X(tls_handshakes)                                                                  \
-    X(tls_handshakes_abandoned) X(tls_bytes_checked) X(lossless_runs) X(bytes_checked) \
-        X(conversations_finished) X(server_sequence_wraps) X(client_sequence_wraps)
+#define WORLD_TLS_TALLIES(X) X(tls_handshakes) X(tls_handshakes_abandoned) X(tls_bytes_checked)
+
+#define WORLD_TALLIES(X)      \
+    WORLD_TCP_TALLIES(X)      \
+    WORLD_INCIDENT_TALLIES(X) \
+    WORLD_TLS_TALLIES(X)      \
+    X(lossless_runs)          \
+    X(bytes_checked) X(conversations_finished) X(server_sequence_wraps) X(client_sequence_wraps)
 
 #define WORLD_TALLY_FIELD(name) uint64_t name;
 
