@@ -6,11 +6,19 @@
 #include <string.h>
 #include <unistd.h>
 
+#include <rte_common.h>
+
 #include "dataplane/common/log.h"
 
 /* A container can be resized while it runs. */
 #define SURVEY_INTERVAL_MS 1000
 #define LOG_INTERVAL_MS 10000
+/*
+ * Measuring is the costliest part of a tick, and delays whoever shares the CPU. So far from the
+ * limit it waits for as long as the process would need to get there, at this rate.
+ */
+#define GROWTH_MAX_BYTES_PER_MS (16 * MIB)
+#define MEASURE_INTERVAL_MAX_MS 70U /* out of step with the port's upkeep, for shorter ticks */
 
 bool limit_watch_open(struct limit_watch *watch, const struct config *config, struct plan *plan,
                       struct config_message *error)
@@ -63,8 +71,16 @@ static void log_yield(struct limit_watch *watch, uint64_t bytes, struct limit li
         log_event(LOG_LEVEL_NOTICE, "slab pages may take all of memory.size again");
 }
 
+static uint64_t respite_ms(struct limit limit, uint64_t held_bytes)
+{
+    const uint64_t room_bytes = limit.bytes - RTE_MIN(limit.bytes, held_bytes);
+    return RTE_MIN(room_bytes / GROWTH_MAX_BYTES_PER_MS, MEASURE_INTERVAL_MAX_MS);
+}
+
 void limit_watch_tick(struct limit_watch *watch, struct store *store, uint64_t now_ms)
 {
+    if (now_ms < watch->measure_due_ms)
+        return;
     char status[8192];
     const ssize_t length = pread(watch->status, status, sizeof(status) - 1, 0);
     if (length <= 0)
@@ -77,10 +93,11 @@ void limit_watch_tick(struct limit_watch *watch, struct store *store, uint64_t n
 
     const uint64_t huge = field_bytes(status, "\nHugetlbPages:");
     const struct limit limit = limit_of(&watch->bounds, huge);
+    const uint64_t held = huge + field_bytes(status, "\nVmRSS:") + field_bytes(status, "\nVmSwap:");
+    watch->measure_due_ms = now_ms + respite_ms(limit, held);
     store_fit(store, (struct store_usage){
                          .limit_bytes = limit.bytes,
-                         .held_bytes = huge + field_bytes(status, "\nVmRSS:") +
-                                       field_bytes(status, "\nVmSwap:"),
+                         .held_bytes = held,
                          .reserve_bytes = limit_reserve_bytes(watch->plan, limit.bytes),
                      });
     log_yield(watch, store_yielded_bytes(store), limit, now_ms);

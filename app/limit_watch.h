@@ -11,6 +11,7 @@ struct limit_watch {
     struct cgroup cgroup;
     struct limit_bounds bounds;
     int status; /* /proc/self/status, kept open since descriptors may run out; or -1 */
+    uint64_t measure_due_ms;
     uint64_t survey_due_ms;
     uint64_t log_due_ms;
     uint64_t logged_yield_bytes;
