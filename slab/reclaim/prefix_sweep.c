@@ -10,6 +10,7 @@
 
 #define SLICE_CHUNKS 64
 #define BUSY_SLICES_PER_MS 8
+#define BUSY_MS 100 /* after a read */
 
 /* While a core serves reads the sweep gets little of its time, unless room for prefixes runs low.
  */
@@ -17,9 +18,11 @@ static bool take_slice(struct sweep_pace *pace, const struct memory_core *core)
 {
     if (pace->ms != core->clock.now_ms) {
         const uint64_t reads = core->counters.read_hits + core->counters.read_misses;
-        const bool busy = reads != pace->reads;
-        *pace =
-            (struct sweep_pace){core->clock.now_ms, reads, busy ? BUSY_SLICES_PER_MS : UINT64_MAX};
+        pace->ms = core->clock.now_ms;
+        if (reads != pace->reads)
+            pace->busy_until_ms = pace->ms + BUSY_MS;
+        pace->reads = reads;
+        pace->slices_left = pace->ms < pace->busy_until_ms ? BUSY_SLICES_PER_MS : UINT64_MAX;
     }
     if (!pace->slices_left)
         return flushes_pending(&core->clock.clock->flushes) > STORE_PREFIXES_MAX / 2;

@@ -50,6 +50,7 @@ struct reclaim_core {
     struct sweep_pace {
         uint64_t ms;
         uint64_t reads; /* that it had served when that millisecond began */
+        uint64_t busy_until_ms;
         uint64_t slices_left;
     } sweep_pace;
 };

@@ -44,7 +44,7 @@ def _gets(load, client, prefixes):
     figures = load.figures()
     assert items() == before, "the flushes were no longer pending"
     rig.wait_until(lambda: items() == PREFIX_KEYS, "the sweep")
-    time.sleep(0.3)  # for its second lap, after which the prefixes are forgotten
+    time.sleep(0.5)  # for its second lap, after which the prefixes are forgotten
     return stalls.leave_out(figures)
 
 
