@@ -1,6 +1,7 @@
 """1 MB values to and from a Linux client, over a bridge that drops frames in both directions."""
 
 import contextlib
+import dataclasses
 import os
 import socket
 import time
@@ -68,6 +69,8 @@ def _time(bridge, peer, server, exchange, percent):
 
 
 def measure(bench):
+    # Each sample is already the mean of many transfers.
+    bench = dataclasses.replace(bench, repeats=min(bench.repeats, 3))
     value = os.urandom(VALUE_BYTES)
     exchanges = {
         "set": _Exchange(b"set key 0 0 %d\r\n%b\r\n" % (len(value), value), b"STORED\r\n"),
