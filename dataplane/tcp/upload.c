@@ -1,10 +1,10 @@
 #include "dataplane/tcp/upload.h"
 
-/* Up to so many, each one's share of the receive queue is at least a grant. */
+/* Up to so many, each one's share of the receive queue is at least a large frame. */
 #define CROWD_UPLOADERS 128
 
 /* A grant takes a round trip to show as input, so an idle core must not give them all at once. */
-#define GRANT_INTERVAL_US 10
+#define GRANT_INTERVAL_US 40
 
 /* Other clients' input must not keep uploads out. */
 #define GRANTS_PUT_OFF_MAX 3

@@ -11,7 +11,8 @@
 
 #include "dataplane/tcp/stack.h"
 
-#define TCP_UPLOAD_GRANT_BYTES (64U << 10)
+/* Several frames, since each grant costs two ACKs: one opens the window, and one closes it. */
+#define TCP_UPLOAD_GRANT_BYTES (256U << 10)
 
 /* After tcp_budget_count_uploader(). Puts it in line, if there is a crowd. */
 void tcp_upload_join(struct tcp_stack *stack, struct tcp_connection *connection);

@@ -184,7 +184,7 @@ static void a_crowd_of_uploads_takes_turns_while_input_waits(void **state)
     scenario.input_waits = false;
     for (unsigned peer = 129; peer <= 130; peer++) {
         as_peer(peer);
-        wait_us(peer == 129 ? 1 : 10);
+        wait_us(peer == 129 ? 1 : 40);
         expect(". 1 ack 1001 win 60000");
         expect_silence();
     }
