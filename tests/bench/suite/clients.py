@@ -9,6 +9,8 @@ import re
 import time
 from functools import partial
 
+import rig
+
 from .mixes import mixes
 from .peers import CONNECTIONS_MAX, flags
 from .table import Row
