@@ -53,6 +53,7 @@ def prefix_flushes(bench):
         ours = peers.slabwire_vhost({"memory.size": "1GiB"}).fill(keys=PREFIX_KEYS)
         with ours.awake(), ours.paced(**PREFIX_RUN) as load, \
                 rig.TextClient(ours.network.server.connect((LOOPBACK, 11211))) as client:
+            load.run()  # from now on it starts at once
             got = bench.take_turns(pending=partial(_gets, load, client, _prefixes()),
                                    none=partial(_gets, load, client, []))
     yield Row(f"Gets with {PENDING:,} prefix flushes pending, and their sweep", "vhost", "M/s",

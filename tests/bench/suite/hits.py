@@ -28,7 +28,7 @@ def slabwire(bench, mebibytes):
 
 
 def play(bench, start, seed, mebibytes=None):
-    """On a fresh server. Returns bench-hits' figures, the slab memory taken and slabwire's curve."""
+    """On a fresh server. Returns bench-hits' figures, the slab memory taken and our curve."""
     with start(bench, mebibytes or describe(bench, seed)["mebibytes"]) as at:
         run = at.network.client.run(bench.program("bench-hits"), seed, at.ip, at.port,
                                     timeout_s=300)
