@@ -16,7 +16,7 @@ PREFIX_KEYS = 2_000_000
 PREFIX_RUN = {"warm_seconds": 0.2, "seconds": 0.3, "connections": 256, "set_percent": 0}
 
 COPIED_KEYS = 5_000_000
-DUMPED_KEYS = 250_000  # memcached-tool waits for each item
+DUMPED_KEYS = 100_000  # memcached-tool waits for each item
 MEMCACHED_TOOL = "/usr/share/memcached/scripts/memcached-tool"
 
 
@@ -66,7 +66,7 @@ def _copy_rate(bench, keys, copy):
         host = peers.lab.client
         source = peers.lab.link().memcached("-m", 1024, "-t", 1, cpus=[bench.server_cpu])
         host.run(bench.program("bench-sockets"), "--server", source.ip, "--fill", "--keys",
-                 keys, "--connections", 8, "--pipeline", 32, timeout_s=120)
+                 keys, "--connections", 8, "--pipeline", 32, timeout_s=300)
         target = peers.appliance(peers.lab.link(), {"cores.idle": "sleep", "memory.size": "1GiB"})
         began = time.monotonic()
         copy(host, source, target)
