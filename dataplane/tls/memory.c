@@ -23,7 +23,11 @@
 #define MALLOC_OVERHEAD_BYTES 16
 
 struct block {
-    _Alignas(max_align_t) size_t bytes;
+    _Alignas(max_align_t) bool from_sweeper;
+    union {
+        size_t bytes;
+        struct block *next; /* once it is among the returned */
+    };
 };
 
 struct spares {
@@ -34,12 +38,14 @@ struct spares {
 struct thread_cache {
     uint64_t credit;
     bool registered;
+    bool sweeps;
     struct spares records;
     struct spares small;
 };
 
 static uint64_t limit_bytes = UINT64_MAX;
 static uint64_t used_bytes;
+static struct block *returned; /* a stack, for tls_memory_sweep() */
 static pthread_key_t exit_key;
 static pthread_once_t exit_key_once = PTHREAD_ONCE_INIT;
 static _Thread_local struct thread_cache cache;
@@ -121,6 +127,7 @@ static __attribute__((noinline)) void *allocate_fresh(size_t bytes)
         return NULL;
     }
     block->bytes = bytes;
+    block->from_sweeper = cache.sweeps;
     return block + 1;
 }
 
@@ -132,6 +139,24 @@ void *tls_allocate(size_t bytes)
         bytes = RECORD_BYTES;
     struct spares *spares = spares_of(bytes);
     return spares && spares->count ? spares->blocks[--spares->count] + 1 : allocate_fresh(bytes);
+}
+
+static void give_back(struct block *block)
+{
+    block->next = __atomic_load_n(&returned, __ATOMIC_RELAXED);
+    while (!__atomic_compare_exchange_n(&returned, &block->next, block, true, __ATOMIC_RELEASE,
+                                        __ATOMIC_RELAXED))
+        continue;
+}
+
+void tls_memory_sweep(void)
+{
+    cache.sweeps = true;
+    for (struct block *next = __atomic_exchange_n(&returned, NULL, __ATOMIC_ACQUIRE); next;) {
+        struct block *block = next;
+        next = block->next;
+        free(block);
+    }
 }
 
 void tls_free(void *bytes)
@@ -147,7 +172,10 @@ void tls_free(void *bytes)
         return;
     }
     refund(cost_of(block->bytes));
-    free(block);
+    if (block->from_sweeper && !cache.sweeps)
+        give_back(block);
+    else
+        free(block);
 }
 
 static void *on_malloc(size_t bytes, const char *file, int line)

@@ -19,6 +19,13 @@ void tls_memory_settle(void);
 /* False once the rest is needed by the connections that are established. */
 bool tls_memory_is_ample(void);
 
+/*
+ * A handshake thread, before each step. free() locks the arena of the thread that took the block,
+ * and a polling core must not wait for one that has lost its CPU. So other threads only give back
+ * the blocks that this one takes, and this call frees them.
+ */
+void tls_memory_sweep(void);
+
 /* NULL at the limit. */
 void *tls_allocate(size_t bytes);
 void tls_free(void *bytes);

@@ -96,6 +96,7 @@ static void *run(void *context)
     do {
         while (sem_wait(&server->work) != 0)
             continue;
+        tls_memory_sweep();
     } while (tls_server_step(server));
     return NULL;
 }
