@@ -23,8 +23,7 @@ static void queue_put(struct frame_queue *queue, struct rte_mbuf **frames, unsig
 {
     if (count > MEMORY_LINK_FRAMES - queue->end)
         errx(EXIT_FAILURE, "the link overflowed");
-    for (unsigned i = 0; i < count; i++)
-        queue->frames[queue->end + i] = frames[i];
+    memcpy(&queue->frames[queue->end], frames, count * sizeof(void *));
     queue->end += count;
 }
 
@@ -32,8 +31,7 @@ static unsigned queue_take(struct frame_queue *queue, struct rte_mbuf **frames, 
 {
     unsigned count = RTE_MIN(queue->end - queue->first, capacity);
 
-    for (unsigned i = 0; i < count; i++)
-        frames[i] = queue->frames[queue->first + i];
+    memcpy(frames, &queue->frames[queue->first], count * sizeof(void *));
     queue->first += count;
     if (queue->first == queue->end)
         queue->first = queue->end = 0;

@@ -20,7 +20,7 @@ from .bench import Bench
 from .table import markdown
 
 PARTS = ("speed", "sockets", "tls", "workloads", "growth", "latency", "cores", "watched", "stages",
-         "loss", "clients", "shared", "store", "hits", "curve", "features", "memory")
+         "loss", "clients", "shared", "store", "hits", "curve", "features", "memory", "builds")
 # What these parts need of a peer, beyond `get` and `set`. With --peer they are left out.
 NEEDS = {"tls": "TLS", "clients": "IPv6 and threads", "store": "statistics and warm restarts",
          "hits": "`delete` and statistics", "memory": "statistics",
@@ -36,9 +36,12 @@ def _arguments():
                         help="starts the server to compare with, in place of memcached; "
                              "{address}, {port} and {megabytes} are filled in")
     parser.add_argument("--peer-name", metavar="NAME", help="for the rows; or its program's")
+    parser.add_argument("--against", type=Path, metavar="BUILD",
+                        help="another build folder, for `builds`")
     parser.add_argument("--traces", type=Path, help="a folder of access traces, for `store`")
     parser.add_argument("--seed", type=int, default=1, help="draws the mixes of `clients`")
-    parser.add_argument("--mixes", default=".*", help="a pattern for the names of those to run")
+    parser.add_argument("--mixes", default=".*",
+                        help="a pattern for the names of those to run, or of the rows of `builds`")
     parser.add_argument("--sizes", type=Path,
                         help="a folder of CacheLib's *.sizes.json, for `memory`")
     parser.add_argument("--output", type=Path, default=rig.BINARY.parent / "bench")
@@ -71,6 +74,9 @@ def _run_part(bench, part, rows):
     if bench.peer_command and part in NEEDS:
         print(f"{part}: left out, since it needs {NEEDS[part]} of the peer\n", flush=True)
         return {"outcome": "left out", "seconds": 0}
+    if part == "builds" and not bench.against:
+        print(f"{part}: left out, since it needs --against\n", flush=True)
+        return {"outcome": "left out", "seconds": 0}
     print(f"{part}:", file=sys.stderr, flush=True)
     first, began, outcome = len(rows), time.monotonic(), "done"
     try:
@@ -100,7 +106,8 @@ def main():
     client_cpu, server_cpu = sorted(os.sched_getaffinity(0))[-2:]
     bench = Bench(rig.BINARY.parent, server_cpu, client_cpu, arguments.repeats, arguments.seconds,
                   arguments.traces, arguments.seed, arguments.mixes, arguments.sizes,
-                  arguments.peer, arguments.peer_name)
+                  arguments.peer, arguments.peer_name,
+                  arguments.against and arguments.against.resolve())
     machine, parts, rows = _machine(bench), {}, []
     print(f"The peer is {machine['peer']}.\n", flush=True)
     for part in arguments.parts or PARTS:

@@ -28,6 +28,7 @@ class Bench:
     sizes: Optional[Path]
     peer_command: Optional[str] = None  # in place of memcached
     peer_name: str = "memcached"
+    against: Optional[Path] = None  # another build
     curves: dict = dataclasses.field(default_factory=dict)  # for the plots, by name
     plays: list = dataclasses.field(default_factory=list)  # of `hits`, which `curve` uses again
     stalled_shares: list = dataclasses.field(default_factory=list)  # of every run

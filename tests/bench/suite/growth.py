@@ -30,14 +30,19 @@ def _copy(bench, size):
     return json.loads(subprocess.check_output(list(map(str, command))))
 
 
+def load_of(size):
+    """The options of the fill, and of the load: no more in flight than the link's ring holds."""
+    return ({"keys": min(1_000_000, DATA_BYTES // size), "value_bytes": size},
+            {"connections": max(2, min(256, (512 << 10) // size))})
+
+
 def _larger_values(bench, peers):
     ours = peers.slabwire_vhost({"memory.size": "4GiB"})
     curve = bench.curves["value_size"] = []
     for size in VALUE_SIZES:
-        ours.fill(keys=min(1_000_000, DATA_BYTES // size), value_bytes=size)
-        # No more in flight than the link's ring holds.
-        connections = max(2, min(256, (512 << 10) // size))
-        got = bench.take_turns(ours=partial(ours.load, connections=connections),
+        data, options = load_of(size)
+        ours.fill(**data)
+        got = bench.take_turns(ours=partial(ours.load, **options),
                                memcpy=partial(_copy, bench, size))
         curve.append({"value_bytes": size, "ns": statistics.median(got["ours"].costs_ns()),
                       "memcpy_ns": statistics.median(got["memcpy"].of("ns"))})

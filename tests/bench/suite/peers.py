@@ -109,6 +109,18 @@ class VhostPeer(Peer):
     def _generator(self, bypass):
         return self._bypass(f"net_virtio_user0,path={self.path},queues=1,queue_size=1024")
 
+    @contextlib.contextmanager
+    def paced(self, **options):
+        """Yields a function that makes one run, always on the same connections."""
+        def run():
+            with self.awake():
+                return load.run()
+
+        with generator.paced(*self._generator(False), *flags(**self.defaults, **options)) as load:
+            run()
+            yield run
+            os.killpg(self.process.pid, signal.SIGCONT)  # to hear the client go
+
 
 class VhostAppliance(VhostPeer):
     """slabwire there. It tells through `host.listen` how long its core had work."""
@@ -145,11 +157,11 @@ class Peers:
         appliance.wait_for_log("ready")
         return Peer(self.bench, network, appliance.process)
 
-    def slabwire_vhost(self, config=None):
+    def slabwire_vhost(self, config=None, **options):
         network, path = self.lab.link(), self.lab.new_path("vhost")
         port = {"driver": "vhost", "device": str(path)}
         config = {"port": port, "host.listen": LOOPBACK, **(config or {})}
-        appliance = self.appliance(network, config, ready=None)
+        appliance = self.appliance(network, config, ready=None, **options)
         appliance.wait_for_log("ready")
         return VhostAppliance(self.bench, network, appliance.process, path)
 
