@@ -80,18 +80,36 @@ static inline struct item_fields item_fields(const struct item *item)
     return fields;
 }
 
+/* All that a reply needs, from one reading of the header. */
+struct item_contents {
+    const char *value; /* NULL if it is a chain of chunks. No CRLF follows it. */
+    uint32_t length;
+    uint32_t client_flags;
+};
+
+static inline struct item_contents item_contents(const struct item *item)
+{
+    const struct item_fields fields = item_fields(item);
+    struct item_contents contents = {fields.shape & SHAPE_CHAINED ? NULL : fields.body,
+                                     fields.shape & SHAPE_LENGTH, 0};
+    if (fields.flags)
+        memcpy(&contents.client_flags, fields.flags, sizeof(contents.client_flags));
+    return contents;
+}
+
+static inline const char *item_value(const struct item *item)
+{
+    return item_contents(item).value;
+}
+
 static inline uint32_t item_value_length(const struct item *item)
 {
-    return item_fields(item).shape & SHAPE_LENGTH;
+    return item_contents(item).length;
 }
 
 static inline uint32_t item_client_flags(const struct item *item)
 {
-    const struct item_fields fields = item_fields(item);
-    uint32_t flags = 0;
-    if (fields.flags)
-        memcpy(&flags, fields.flags, sizeof(flags));
-    return flags;
+    return item_contents(item).client_flags;
 }
 
 static inline uint64_t item_stamp(const struct item *item, uint64_t state)
@@ -106,11 +124,4 @@ static inline uint64_t item_cas(const struct item *item)
     if (fields.shape & SHAPE_OWN_CAS)
         memcpy(&cas, fields.body - sizeof(cas), sizeof(cas));
     return cas;
-}
-
-/* The value if it lies in one piece, or NULL if it is a chain of chunks. No CRLF follows it. */
-static inline const char *item_value(const struct item *item)
-{
-    const struct item_fields fields = item_fields(item);
-    return fields.shape & SHAPE_CHAINED ? NULL : fields.body;
 }

@@ -54,13 +54,27 @@ bool store_upkeep(struct store_core *core);
  * every call below gives the same answer with or without it.
  */
 void store_look_ahead(struct store_core *core, struct store_key *keys, unsigned count);
+
+/*
+ * A CPU drops some of so many prefetches at once. So whoever works through the keys names each
+ * again when it is this many places away. Any key will do, also one that was never looked up.
+ */
+#define STORE_APPROACH_KEYS 6
+
+static inline void store_approach(const struct store_key *key)
+{
+    __builtin_prefetch(key->hint);
+}
+
 void store_key_init(struct store_core *core, struct store_key *key, const char *bytes,
                     uint32_t length);
 
 /* Reading. NULL is a miss. store_get() is store_peek() and then store_note_read(). */
 const struct item *store_get(struct store_core *core, const struct store_key *key);
 const struct item *store_peek(struct store_core *core, const struct store_key *key);
-void store_note_read(struct store_core *core, const struct store_key *key, const struct item *item);
+/* Returns the item's class, or 0 for a miss. */
+unsigned store_note_read(struct store_core *core, const struct store_key *key,
+                         const struct item *item);
 
 struct item_facts {
     uint64_t deadline_ms;

@@ -42,7 +42,11 @@
 #define release_store(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
 
 /* For a figure with one writer at a time, and readers anywhere. */
-#define relaxed_add(place, amount) relaxed_store(place, *(place) + (amount))
+#define relaxed_add(place, amount)                     \
+    do {                                               \
+        __auto_type const counter_ = (place);          \
+        relaxed_store(counter_, *counter_ + (amount)); \
+    } while (0)
 #define relaxed_subtract(place, amount) relaxed_store(place, *(place) - (amount))
 
 #define CACHE_ALIGNED _Alignas(RTE_CACHE_LINE_SIZE)

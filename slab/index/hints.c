@@ -10,30 +10,46 @@
 #include "slab/index/buckets.h"
 
 struct probe {
-    const struct index_bucket *buckets[2];
+    const struct index_bucket *bucket;
     const struct index_entry *entry; /* first the table's entry 0, which no key has */
 };
 
-static inline struct probe start_probe(const struct index_table *table, uint32_t bucket_mask,
-                                       uint64_t digest)
+/* So few keys wait for memory whatever is done, so both of their buckets are asked for at once. */
+#define FEW_KEYS 4
+
+/* The tables that may hold keys, as of the start of a search. */
+struct shards {
+    const struct index_table *tables;
+    uint64_t count;
+    uint32_t bucket_mask;
+    unsigned first;
+    unsigned live;
+};
+
+/* `flip` is 0 for the digest's primary bucket, and its signature for the secondary. */
+static inline struct probe start_probe(struct shards shards, uint64_t digest, uint16_t flip)
 {
-    const uint32_t primary = (uint32_t)digest & bucket_mask;
-    const uint32_t secondary = (primary ^ signature_of(digest)) & bucket_mask;
-    __builtin_prefetch(&table->buckets[primary]);
-    __builtin_prefetch(&table->buckets[secondary]);
-    return (struct probe){{&table->buckets[primary], &table->buckets[secondary]},
-                          table->entries - 1};
+    static const struct index_bucket no_bucket;
+    static const struct index_entry no_entry;
+    const uint64_t table = index_route_among(shards.count, digest);
+    if (unlikely((unsigned)table - shards.first >= shards.live))
+        return (struct probe){&no_bucket, &no_entry};
+
+    const struct index_bucket *bucket =
+        &shards.tables[table].buckets[((uint32_t)digest ^ flip) & shards.bucket_mask];
+    __builtin_prefetch(bucket);
+    return (struct probe){bucket, shards.tables[table].entries - 1};
 }
 
-/* Only the first slot with the signature: another key has it too in one of 4,000 lookups. */
-static inline void find_entry(struct probe *probe, uint64_t digest)
+/* Only the first slot with the signature: another key has it too in one of 8,000 lookups. */
+static inline bool find_entry(struct probe *probe, uint64_t digest)
 {
-    const uint32_t found = matches(probe->buckets[0], signature_of(digest)) |
-                           matches(probe->buckets[1], signature_of(digest)) << 16;
-    const unsigned slot = (unsigned)__builtin_ctz(found | 1U << 31) / 2;
-    const struct index_bucket *bucket = probe->buckets[slot / INDEX_BUCKET_SLOTS];
-    probe->entry += acquire_load(&bucket->entry_numbers[slot % INDEX_BUCKET_SLOTS]) & -!!found;
+    const uint32_t found = matches(probe->bucket, signature_of(digest));
+    if (unlikely(!found))
+        return false;
+    probe->entry += acquire_load(&probe->bucket->entry_numbers[(unsigned)__builtin_ctz(found) / 2]);
     __builtin_prefetch(probe->entry);
+    return true;
 }
 
 static void ask_tables(const struct index_generation *generation, const uint64_t *digests,
@@ -41,42 +57,52 @@ static void ask_tables(const struct index_generation *generation, const uint64_t
 {
     for (unsigned i = 0; i < count; i++) {
         const unsigned table = index_route(generation, digests[i]);
-        void *found;
-        if (index_table_is_live(generation, table) &&
+        if (!index_table_is_live(generation, table) ||
             rte_hash_lookup_with_hash_data(generation->tables[table].hash, &digests[i],
-                                           (hash_sig_t)digests[i], &found) >= 0)
-            data[i] = found;
+                                           (hash_sig_t)digests[i], &data[i]) < 0)
+            data[i] = NULL;
     }
 }
 
-/* Fills in the data of the digests that it finds. */
+/*
+ * Most keys lie in their primary bucket. A CPU has room for only so many misses at once, and drops
+ * further prefetches, so the secondary bucket is left alone until it is needed.
+ */
 static void search(const struct index_generation *generation, const uint64_t *digests,
                    unsigned count, void **data)
 {
-    static const struct index_bucket no_bucket;
-    static const struct index_entry no_entry;
     const unsigned first = acquire_load(&generation->drained);
-    const unsigned live = acquire_load(&generation->opened) - first;
+    const struct shards shards = {
+        .tables = generation->tables,
+        .count = generation->layout.table_count,
+        .bucket_mask = generation->layout.slot_count / INDEX_BUCKET_SLOTS - 1,
+        .first = first,
+        .live = acquire_load(&generation->opened) - first,
+    };
     /* Read after `opened`: it falls before a table that cannot be read is opened. */
     if (unlikely(!relaxed_load(&generation->readable))) {
         ask_tables(generation, digests, count, data);
         return;
     }
 
-    const uint32_t bucket_mask = generation->layout.slot_count / INDEX_BUCKET_SLOTS - 1;
     struct probe probes[INDEX_BULK_MAX];
-    for (unsigned i = 0; i < count; i++) {
-        const unsigned table = index_route(generation, digests[i]);
-        if (likely(table - first < live))
-            probes[i] = start_probe(&generation->tables[table], bucket_mask, digests[i]);
-        else
-            probes[i] = (struct probe){{&no_bucket, &no_bucket}, &no_entry};
-    }
+    uint8_t displaced[INDEX_BULK_MAX];
+    unsigned displaced_count = 0;
     for (unsigned i = 0; i < count; i++)
-        find_entry(&probes[i], digests[i]);
+        probes[i] = start_probe(shards, digests[i], 0);
+    for (unsigned i = 0; count <= FEW_KEYS && i < count; i++)
+        start_probe(shards, digests[i], signature_of(digests[i]));
+    for (unsigned i = 0; i < count; i++) {
+        if (find_entry(&probes[i], digests[i]))
+            continue;
+        probes[i] = start_probe(shards, digests[i], signature_of(digests[i]));
+        displaced[displaced_count++] = (uint8_t)i;
+    }
+    for (unsigned i = 0; i < displaced_count; i++)
+        find_entry(&probes[displaced[i]], digests[displaced[i]]);
     for (unsigned i = 0; i < count; i++) {
         void *found = acquire_load(&probes[i].entry->data);
-        data[i] = entry_has_digest(probes[i].entry, digests[i]) ? found : data[i];
+        data[i] = entry_has_digest(probes[i].entry, digests[i]) ? found : NULL;
     }
 }
 
@@ -84,10 +110,12 @@ static void search_both(const struct index_generation *current, const uint64_t *
                         unsigned count, void **data)
 {
     const struct index_generation *previous = acquire_load(&current->previous);
-    memset(data, 0, count * sizeof(*data));
+    void *earlier[INDEX_BULK_MAX];
     if (unlikely(previous))
-        search(previous, digests, count, data);
+        search(previous, digests, count, earlier);
     search(current, digests, count, data);
+    for (unsigned i = 0; unlikely(previous) && i < count; i++)
+        data[i] = data[i] ? data[i] : earlier[i];
 }
 
 void index_find_bulk(const struct index *index, const uint64_t *digests, unsigned count,

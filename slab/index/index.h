@@ -113,19 +113,24 @@ struct index {
 };
 
 /*
- * An entry's data is the item's address, with this bit set if the item reaches past the two cache
- * lines that are always prefetched.
+ * An entry's data is the item's address. Its low bits say how many cache lines after the first are
+ * worth a prefetch.
  */
-#define INDEX_LONG_ITEM 1
+#define INDEX_MORE_LINES 3
 
 static inline struct item *index_item(const void *data)
 {
-    return (struct item *)((uintptr_t)data & ~(uintptr_t)INDEX_LONG_ITEM);
+    return (struct item *)((uintptr_t)data & ~(uintptr_t)INDEX_MORE_LINES);
+}
+
+static inline uint64_t index_route_among(uint64_t table_count, uint64_t digest)
+{
+    return (digest >> 32) * table_count >> 32;
 }
 
 static inline unsigned index_route(const struct index_generation *generation, uint64_t digest)
 {
-    return (unsigned)((digest >> 32) * generation->layout.table_count >> 32);
+    return (unsigned)index_route_among(generation->layout.table_count, digest);
 }
 
 /* Whether the table may hold keys. If so, it stays until the caller's turn ends. */

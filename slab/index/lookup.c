@@ -24,7 +24,7 @@ static void *data_for(struct item *item)
 {
     size_t end = (uintptr_t)item % RTE_CACHE_LINE_MIN_SIZE + sizeof(*item) + item_key_length(item) +
                  item_value_length(item);
-    return (char *)item + (end > (size_t)2 * RTE_CACHE_LINE_MIN_SIZE ? INDEX_LONG_ITEM : 0);
+    return (char *)item + RTE_MIN((end - 1) / RTE_CACHE_LINE_MIN_SIZE, (size_t)INDEX_MORE_LINES);
 }
 
 static bool search(struct index_generation *generation, uint64_t digest, struct place *place)

@@ -85,27 +85,30 @@ uint64_t policy_admit(struct policy *policy, struct memory_core *core, const str
  * A hot item's word changes once a second, so its line stays shared between cores. The store is a
  * plain one: a race with another reader or a hand loses one count, which is cheaper than a lock.
  */
-void policy_note_use(struct policy *policy, struct memory_core *core, struct item *item,
-                     uint32_t fetched)
+__rte_always_inline unsigned policy_note_use(struct policy *policy, struct memory_core *core,
+                                             struct item *item, uint32_t fetched)
 {
     const uint32_t use = relaxed_load(&item->use);
-    relaxed_add(&core->counters.classes[class_id_of(core->memory, item)].hits, 1);
+    const unsigned class_id = class_id_of(core->memory, item);
+    relaxed_add(&core->counters.classes[class_id].hits, 1);
     uint32_t used = (use & ~USE_SECOND) | now_use(core) | fetched;
     used += (use & USE_COUNT) == USE_COUNT ? 0 : USE_ONCE;
     if (unlikely(policy->eviction.use) && (used != use || !core->shared) &&
         !policy->eviction.use(policy, item))
-        return;
+        return class_id;
     if (used != use)
         relaxed_store(&item->use, used);
+    return class_id;
 }
 
-void policy_note_read(struct policy *policy, struct memory_core *core, const struct store_key *key,
-                      struct item *item)
+__rte_always_inline unsigned policy_note_read(struct policy *policy, struct memory_core *core,
+                                              const struct store_key *key, struct item *item)
 {
     const uint64_t digest = key->digest;
+    unsigned class_id = 0;
     if (likely(item)) {
         relaxed_add(&core->counters.read_hits, 1);
-        policy_note_use(policy, core, item, USE_FETCHED);
+        class_id = policy_note_use(policy, core, item, USE_FETCHED);
     } else {
         relaxed_add(&core->counters.read_misses, 1);
         if (relaxed_load(&policy->ghosts.bucket_count))
@@ -113,6 +116,7 @@ void policy_note_read(struct policy *policy, struct memory_core *core, const str
     }
     if (unlikely(duel_samples(policy->duel, digest)))
         duel_note_read(policy->duel, core, key, item);
+    return class_id;
 }
 
 static void fit_ghosts(struct policy *policy)

@@ -113,12 +113,12 @@ static inline bool has_earned_a_round(struct rules rules, const struct item *ite
 /* For a key that is not in the store: the bits that its item's state starts with. */
 uint64_t policy_admit(struct policy *policy, struct memory_core *core, const struct item *item,
                       uint64_t digest);
-/* `fetched` is USE_FETCHED or 0. */
-void policy_note_use(struct policy *policy, struct memory_core *core, struct item *item,
-                     uint32_t fetched);
+/* `fetched` is USE_FETCHED or 0. Returns the item's class, as does the next; 0 for none. */
+unsigned policy_note_use(struct policy *policy, struct memory_core *core, struct item *item,
+                         uint32_t fetched);
 /* A client has read a key, and found this item or none. */
-void policy_note_read(struct policy *policy, struct memory_core *core, const struct store_key *key,
-                      struct item *item);
+unsigned policy_note_read(struct policy *policy, struct memory_core *core,
+                          const struct store_key *key, struct item *item);
 /* A client has stored this item; or, if that is NULL, has deleted the key. */
 static inline void policy_note_write(struct policy *policy, const struct memory_core *core,
                                      uint64_t digest, const struct item *item)

@@ -8,19 +8,20 @@ static inline uint64_t word_at(const char *bytes)
     return word;
 }
 
-bool item_has_key(const struct item *item, const struct store_key *key)
+__rte_always_inline bool item_has_key(const struct item *item, const struct store_key *key)
 {
     const uint32_t length = key->length;
     if (item_key_length(item) != length)
         return false;
-    if (length < sizeof(uint64_t))
+    if (unlikely(length < sizeof(uint64_t)))
         return memcmp(item->data, key->bytes, length) == 0;
     /* Whole words, the last overlapping: keys are too short to be worth a call. */
     const uint32_t last = length - (uint32_t)sizeof(uint64_t);
-    for (uint32_t at = 0; at < last; at += sizeof(uint64_t))
-        if (word_at(item->data + at) != word_at(key->bytes + at))
-            return false;
-    return word_at(item->data + last) == word_at(key->bytes + last);
+    uint64_t differing = (word_at(item->data) ^ word_at(key->bytes)) |
+                         (word_at(item->data + last) ^ word_at(key->bytes + last));
+    for (size_t at = sizeof(uint64_t); at < last; at += sizeof(uint64_t))
+        differing |= word_at(item->data + at) ^ word_at(key->bytes + at);
+    return !differing;
 }
 
 void store_key_init(struct store_core *core, struct store_key *key, const char *bytes,
@@ -36,11 +37,12 @@ void store_key_init(struct store_core *core, struct store_key *key, const char *
 /* Plain prefetches: bypassing the outer caches gains nothing. */
 static inline void prefetch_item(const char *data)
 {
+    const size_t more = (uintptr_t)data & INDEX_MORE_LINES;
     __builtin_prefetch(data);
-    __builtin_prefetch(data + RTE_CACHE_LINE_MIN_SIZE);
-    if ((uintptr_t)data & INDEX_LONG_ITEM) {
-        __builtin_prefetch(data + (ptrdiff_t)2 * RTE_CACHE_LINE_MIN_SIZE);
-        __builtin_prefetch(data + (ptrdiff_t)3 * RTE_CACHE_LINE_MIN_SIZE);
+    if (more) {
+        __builtin_prefetch(data + RTE_CACHE_LINE_MIN_SIZE);
+        __builtin_prefetch(data + (more + 2) / 2 * RTE_CACHE_LINE_MIN_SIZE);
+        __builtin_prefetch(data + more * RTE_CACHE_LINE_MIN_SIZE);
     }
 }
 
@@ -59,8 +61,11 @@ static void protect_hints(struct store_core *core, const struct store_key *keys,
  * All prefetches of a bulk go out together. Spreading them among the other stages is slower: one
  * that misses the TLB holds up the instructions behind it, so misses overlap only back to back.
  */
-void store_look_ahead(struct store_core *core, struct store_key *keys, unsigned count)
+__attribute__((flatten)) void store_look_ahead(struct store_core *core, struct store_key *keys,
+                                               unsigned count)
 {
+    const struct index *index = core->index;
+    const uint32_t turn = core->local.turn;
     while (count) {
         /* Even bulks: 64 keys as 63 and 1 would leave the last to wait for memory alone. */
         const unsigned bulks = (count + INDEX_BULK_MAX - 1) / INDEX_BULK_MAX;
@@ -68,12 +73,11 @@ void store_look_ahead(struct store_core *core, struct store_key *keys, unsigned 
         uint64_t digests[INDEX_BULK_MAX];
         void *data[INDEX_BULK_MAX];
         for (unsigned i = 0; i < bulk; i++)
-            digests[i] = index_digest(core->index, keys[i].bytes, keys[i].length);
-        index_find_bulk(core->index, digests, bulk, data);
+            keys[i].digest = digests[i] = index_digest(index, keys[i].bytes, keys[i].length);
+        index_find_bulk(index, digests, bulk, data);
         for (unsigned i = 0; i < bulk; i++) {
-            keys[i].digest = digests[i];
             keys[i].hint = index_item(data[i]);
-            keys[i].hint_turn = core->local.turn;
+            keys[i].hint_turn = turn;
             if (data[i])
                 prefetch_item(data[i]);
             else /* a set of a new key looks for its ghost */
@@ -122,7 +126,8 @@ static __rte_noinline const struct item *look_up(struct store_core *core,
     return NULL;
 }
 
-const struct item *store_peek(struct store_core *core, const struct store_key *key)
+__rte_always_inline const struct item *store_peek(struct store_core *core,
+                                                  const struct store_key *key)
 {
     const struct item *item = key->hint;
     if (likely(item && key->hint_turn == core->local.turn)) {
@@ -134,9 +139,10 @@ const struct item *store_peek(struct store_core *core, const struct store_key *k
     return look_up(core, key);
 }
 
-void store_note_read(struct store_core *core, const struct store_key *key, const struct item *item)
+__rte_always_inline unsigned store_note_read(struct store_core *core, const struct store_key *key,
+                                             const struct item *item)
 {
-    policy_note_read(core->policy, &core->local, key, (struct item *)item);
+    return policy_note_read(core->policy, &core->local, key, (struct item *)item);
 }
 
 const struct item *store_get(struct store_core *core, const struct store_key *key)
