@@ -7,35 +7,31 @@
 #include "dataplane/proto/parse/parse.h"
 #include "dataplane/proto/reply/reply.h"
 
-HOT_INLINE struct input task_open(struct task *task, struct proto_engine *engine,
-                                  struct proto_job *job)
+HOT_INLINE void task_open(struct task *task, struct proto_engine *engine, struct proto_job *job)
 {
-    struct session *session = (struct session *)job->session;
-    struct span carried = SPAN("");
-    if (UNLIKELY(session->carry_length)) {
-        carried = (struct span){session->spill->carry, session->carry_length};
-        session->carry_length = 0;
-    }
-    *task = (struct task){
-        .engine = engine,
-        .session = session,
-        .sink = job->sink,
-        .job = job,
-        .uncounted = job->sink->cursor,
-        .carried = carried.length,
-        .credit = TASK_CREDIT,
-        .status = PROTO_DONE,
-    };
+    struct proto_sink *sink = job->sink;
+
+    task->engine = engine;
+    task->session = (struct session *)job->session;
+    task->sink = sink;
+    task->job = job;
+    task->uncounted = sink->cursor;
+    task->carried = task->position = 0;
+    task->credit = TASK_CREDIT;
+    task->status = PROTO_DONE;
     job->consumed = 0;
-    return input_open(carried, job->input, job->input_count);
 }
 
 /* Tells the job and the counters how far the task has come. */
 HOT_INLINE void task_count(struct task *task)
 {
-    uint32_t consumed = task->position > task->carried ? task->position - task->carried : 0;
-    counter_add(&task->engine->counters.bytes_read, consumed - task->job->consumed);
-    task->job->consumed = consumed;
+    struct proto_job *job = task->job;
+    const uint32_t consumed =
+        LIKELY(task->position > task->carried) ? task->position - task->carried : 0;
+    const uint32_t more = consumed - job->consumed;
+
+    job->consumed = consumed;
+    counter_add(&task->engine->counters.bytes_read, more);
     output_count(task);
 }
 
@@ -89,7 +85,8 @@ HOT_INLINE void task_run(struct task *task, struct command *first, const struct 
 }
 
 /* Runs the batch, which holds the commands of these tasks, and closes all of them but the last. */
-static void batch_run(struct proto_engine *engine, struct task *first, struct task *last)
+static __attribute__((noinline)) void batch_run(struct proto_engine *engine, struct task *first,
+                                                struct task *last)
 {
     struct batch *batch = &engine->batch;
     if (batch->key_count)
@@ -159,24 +156,63 @@ HOT_INLINE enum parse_result task_parse(struct task *task, struct input *input)
     return parse_binary(&engine->batch, input, &session->place, engine->params.credentials != NULL);
 }
 
+/*
+ * Parses all of the task's input, and runs the batch as often as that takes. `waiting` is the first
+ * task whose commands have not all run. Returns the first that is so afterwards.
+ */
+static __attribute__((noinline)) struct task *task_parse_all(struct task *task, struct input input,
+                                                             struct task *waiting)
+{
+    struct proto_engine *engine = task->engine;
+    do {
+        const enum parse_result result = task_parse(task, &input);
+        task->batch_end = engine->batch.count;
+        if (result == PARSE_END)
+            break;
+        batch_run(engine, waiting, task);
+        waiting = task;
+    } while (task->status == PROTO_DONE);
+    return waiting;
+}
+
+static struct input task_input(struct task *task)
+{
+    struct session *session = task->session;
+    struct span carried = SPAN("");
+    if (session->carry_length) {
+        carried = (struct span){session->spill->carry, session->carry_length};
+        task->carried = session->carry_length;
+        session->carry_length = 0;
+    }
+    return input_open(carried, task->job->input, task->job->input_count);
+}
+
+HOT_INLINE bool session_is_usual(const struct session *session)
+{
+    return session_is_between_commands(session) && !session->place.needs_auth &&
+           session->dialect == PROTO_DIALECT_TEXT;
+}
+
 static void burst_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count)
 {
-    struct task *waiting = engine->tasks; /* the first whose commands have not all run */
-    for (unsigned i = 0; i < count; i++) {
-        struct task *task = &engine->tasks[i];
-        struct input input = task_open(task, engine, &jobs[i]);
-        enum parse_result result;
-        do {
-            result = task_parse(task, &input);
+    struct task *const last = &engine->tasks[count - 1];
+    struct task *waiting = engine->tasks;
+    struct proto_job *job = jobs;
+
+    for (struct task *task = engine->tasks; task <= last; task++, job++) {
+        task_open(task, engine, job);
+        if (UNLIKELY(!session_is_usual(task->session))) {
+            waiting = task_parse_all(task, task_input(task), waiting);
+            continue;
+        }
+        struct input input = input_open(SPAN(""), job->input, job->input_count);
+        if (LIKELY(parse_usual_text(&engine->batch, &input)))
             task->batch_end = engine->batch.count;
-            if (LIKELY(result == PARSE_END))
-                break;
-            batch_run(engine, waiting, task);
-            waiting = task;
-        } while (task->status == PROTO_DONE);
+        else
+            waiting = task_parse_all(task, input, waiting);
     }
-    batch_run(engine, waiting, &engine->tasks[count - 1]);
-    task_close(&engine->tasks[count - 1]);
+    batch_run(engine, waiting, last);
+    task_close(last);
 }
 
 void proto_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count)

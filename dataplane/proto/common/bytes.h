@@ -11,6 +11,8 @@
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 /* For the steps of a get, which must not depend on the compiler's estimate of their size. */
 #define HOT_INLINE static inline __attribute__((always_inline))
+/* The same for a definition whose caller is in another file, with link-time optimisation. */
+#define LINK_INLINE inline __attribute__((always_inline))
 
 #define SPAN(literal) ((struct span){(literal), sizeof(literal) - 1})
 #define SPAN_IS(span, literal) span_equal((span), SPAN(literal))

@@ -16,17 +16,29 @@ static __attribute__((noinline)) const struct item *item_touch(struct proto_engi
     return item;
 }
 
+HOT_INLINE const struct item *item_get(struct proto_engine *engine, const struct command *command)
+{
+    struct store_core *core = engine->core;
+    const struct store_key *key = command->key;
+    const struct item *item = store_peek(core, key);
+    const unsigned class_id = store_note_read(core, key, item);
+    if (LIKELY(item))
+        COUNT_CLASS(engine, class_id, get_hits);
+    else
+        COUNT(engine, get_misses);
+    return item;
+}
+
 HOT_INLINE void execute_get(struct task *task, struct proto_engine *engine,
                             const struct command *command)
 {
     const struct item *item;
+    store_approach(command->key + STORE_APPROACH_KEYS);
     key_hook_note(&engine->key_hook, command->key->bytes, command->key->length);
     if (UNLIKELY(command->options & OPTION_TOUCH))
         item = item_touch(engine, command);
-    else if (LIKELY(item = store_get(engine->core, command->key)))
-        COUNT_CLASS(engine, store_item_class(engine->core, item), get_hits);
     else
-        COUNT(engine, get_misses);
+        item = item_get(engine, command);
     OBSERVE(engine, EVENT_FETCHERS, observe_read(task, command, item));
 
     if (UNLIKELY(!item))
@@ -116,14 +128,15 @@ HOT_INLINE bool must_wait(const struct task *task, const struct command *command
            store_write_should_wait(task->engine->core, command->key);
 }
 
-const struct command *execute_commands(struct task *task, struct command *first,
-                                       const struct command *end)
+LINK_INLINE const struct command *execute_commands(struct task *task, struct command *first,
+                                                   const struct command *end)
 {
     struct proto_engine *engine = task->engine;
     for (struct command *command = first;; command++) {
         if (LIKELY(command->operation == OP_GET)) {
             execute_get(task, engine, command);
         } else if (command->operation == OP_META_GET) {
+            store_approach(command->key + STORE_APPROACH_KEYS);
             key_hook_note(&engine->key_hook, command->key->bytes, command->key->length);
             if (!execute_plain_meta_get(task, engine, command))
                 execute_meta_get(task, command);

@@ -19,7 +19,7 @@ struct batch {
     uint32_t count;
     uint32_t key_count;
     uint32_t scratch_used;
-    _Alignas(64) struct store_key keys[BATCH_COMMANDS_MAX];
+    _Alignas(64) struct store_key keys[BATCH_COMMANDS_MAX + STORE_APPROACH_KEYS];
     struct command commands[BATCH_COMMANDS_MAX];
     char scratch[BATCH_SCRATCH_BYTES]; /* commands that straddle spans, and decoded keys */
 };

@@ -26,33 +26,37 @@ HOT_INLINE enum fast_result fast_get(struct batch *batch, struct input *input, c
     const char *floor = input->begin;
     const char *end = input->end;
     const uint32_t end_position = input->end_position;
-    const uint32_t first = batch->count;
+    struct command *const first = &batch->commands[batch->count];
     struct store_key *key = &batch->keys[batch->key_count];
 
-    for (uint32_t count = first; count < BATCH_COMMANDS_MAX; key++) {
-        const char *key_end = scan_word_end(floor, at, end);
-        bool last = scan_at_crlf(key_end, end);
-        if (UNLIKELY(!fast_key_fits(at, key_end) || (!last && (key_end == end || *key_end != ' '))))
+    for (struct command *command = first; command < &batch->commands[BATCH_COMMANDS_MAX];
+         command++, key++) {
+        const char *key_end = scan_blank(floor, at, end);
+        if (UNLIKELY(!fast_key_fits(at, key_end) || end - key_end < 2))
+            return FAST_UNUSUAL;
+        const bool last = scan_at_crlf(key_end, end);
+        if (UNLIKELY(!last && *key_end != ' '))
             return FAST_UNUSUAL;
         key->bytes = at;
         key->length = (uint32_t)(key_end - at);
         at = key_end + 1 + last;
 
-        struct command *command = &batch->commands[count++];
         command->operation = OP_GET;
         command->style = STYLE_CLASSIC;
         command->next = last ? READING_COMMAND : READING_KEYS;
+        command->mode = STORE_SET;
         command->options = last ? options | OPTION_LAST_KEY : options;
         command->end = end_position - (uint32_t)(end - at);
         command->key = key;
         if (last) {
-            batch->key_count += count - first;
-            batch->count = count;
+            const uint32_t added = (uint32_t)(key + 1 - first->key);
+            batch->key_count += added;
+            batch->count += added;
             input->cursor = at;
             return FAST_PARSED;
         }
     }
-    return first ? FAST_NO_ROOM : FAST_UNUSUAL;
+    return batch->count ? FAST_NO_ROOM : FAST_UNUSUAL;
 }
 
 /* Takes the flags that have no argument, and the opaque. Returns where it stopped. */
@@ -134,7 +138,7 @@ HOT_INLINE bool fast_number(const char **cursor, const char *end, uint32_t *numb
     return (size_t)(at - first) - 1 < 9;
 }
 
-static inline enum fast_result fast_set(struct batch *batch, struct input *input, const char *key)
+HOT_INLINE enum fast_result fast_set(struct batch *batch, struct input *input, const char *key)
 {
     const char *end = input->end;
     const char *key_end = scan_word_end(input->begin, key, end);

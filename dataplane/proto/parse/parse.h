@@ -34,5 +34,10 @@ enum parse_result {
 };
 
 enum parse_result parse_text(struct batch *batch, struct input *input, const struct place *start);
+/*
+ * A shorter way in, between the commands of a session that needs no authentication. True if that
+ * used the input up; if not, parse_text() goes on where it stopped.
+ */
+bool parse_usual_text(struct batch *batch, struct input *input);
 enum parse_result parse_binary(struct batch *batch, struct input *input, const struct place *place,
                                bool auth_enabled);

@@ -85,3 +85,11 @@ enum parse_result parse_text(struct batch *batch, struct input *input, const str
     }
     return PARSE_END;
 }
+
+LINK_INLINE bool parse_usual_text(struct batch *batch, struct input *input)
+{
+    while (LIKELY(batch->count < BATCH_COMMANDS_MAX && parse_fast(batch, input) == FAST_PARSED))
+        if (input->cursor == input->end)
+            return input->spans_left == 0;
+    return false;
+}

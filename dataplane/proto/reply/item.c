@@ -133,3 +133,13 @@ bool reply_cachedump_line(struct task *task, const struct item *item)
     output_end(task, begin, PUT(out, " s]\r\n"));
     return true;
 }
+
+__attribute__((noinline)) void
+reply_classic_streamed(struct task *task, const struct command *command, const struct item *item)
+{
+    const struct span key = {command->key->bytes, command->key->length};
+    const char *head_end = put_value_line(task->engine->staging, task->engine, key,
+                                          command->options, item, item_contents(item));
+    reply_streamed(task, head_end, item,
+                   command->options & OPTION_LAST_KEY ? SPAN("\r\nEND\r\n") : SPAN("\r\n"));
+}

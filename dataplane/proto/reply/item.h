@@ -58,39 +58,48 @@ HOT_INLINE char *put_binary_header(char *out, const struct command *command,
 char *put_meta_flags(char *out, const struct proto_engine *engine, const struct command *command,
                      const struct item *item, const struct meta_reply *reply);
 
+HOT_INLINE char *put_value_line(char *out, const struct proto_engine *engine, struct span key,
+                                uint16_t options, const struct item *item,
+                                struct item_contents contents)
+{
+    out = put_short(PUT(out, "VALUE "), key.bytes, key.length);
+    out = put_number(PUT(out, " "), contents.client_flags);
+    out = put_number(PUT(out, " "), contents.length);
+    if (options & OPTION_WITH_CAS)
+        out = put_number(PUT(out, " "), engine_cas(engine, item_cas(item)));
+    return PUT(out, "\r\n");
+}
+
+void reply_classic_streamed(struct task *task, const struct command *command,
+                            const struct item *item);
+
 HOT_INLINE void reply_classic_item(struct task *task, const struct command *command,
                                    const struct item *item)
 {
-    const char *value = item_value(item);
-    const uint32_t length = item_value_length(item);
+    const struct item_contents contents = item_contents(item);
     const struct span key = {command->key->bytes, command->key->length};
     const uint16_t options = command->options;
-    bool fits = value && output_fits(task, (size_t)CLASSIC_FRAME_BYTES_MAX + key.length + length);
 
-    char *out = PUT(LIKELY(fits) ? task->sink->cursor : task->engine->staging, "VALUE ");
-    out = put_short(out, key.bytes, key.length);
-    out = put_number(PUT(out, " "), item_client_flags(item));
-    out = put_number(PUT(out, " "), length);
-    if (options & OPTION_WITH_CAS)
-        out = put_number(PUT(out, " "), engine_cas(task->engine, item_cas(item)));
-    out = PUT(out, "\r\n");
-    if (UNLIKELY(!fits)) {
-        reply_streamed(task, out, item,
-                       options & OPTION_LAST_KEY ? SPAN("\r\nEND\r\n") : SPAN("\r\n"));
+    if (UNLIKELY(!contents.value || !output_fits(task, (size_t)CLASSIC_FRAME_BYTES_MAX +
+                                                           key.length + contents.length))) {
+        reply_classic_streamed(task, command, item);
         return;
     }
-    out = put_short(out, value, length);
-    task->sink->cursor = options & OPTION_LAST_KEY ? PUT(out, "\r\nEND\r\n") : PUT(out, "\r\n");
+    struct proto_sink *sink = task->sink;
+    char *out = put_value_line(sink->cursor, task->engine, key, options, item, contents);
+    out = put_short(out, contents.value, contents.length);
+    sink->cursor = options & OPTION_LAST_KEY ? PUT(out, "\r\nEND\r\n") : PUT(out, "\r\n");
 }
 
 HOT_INLINE void reply_binary_item(struct task *task, const struct command *command,
                                   const struct item *item)
 {
     const bool with_value = command->options & OPTION_WITH_VALUE;
-    const char *value = with_value ? item_value(item) : "";
-    const uint32_t length = with_value ? item_value_length(item) : 0;
+    const struct item_contents contents = item_contents(item);
+    const char *value = with_value ? contents.value : "";
+    const uint32_t length = with_value ? contents.length : 0;
     const uint32_t key_length = command->options & OPTION_WITH_KEY ? command->key->length : 0;
-    const uint32_t flags = htobe32(item_client_flags(item));
+    const uint32_t flags = htobe32(contents.client_flags);
     bool fits = value && output_fits(task, (size_t)BINARY_FRAME_BYTES + key_length + length);
 
     char *out = put_binary_header(LIKELY(fits) ? task->sink->cursor : task->engine->staging,
@@ -109,8 +118,9 @@ HOT_INLINE void reply_meta_item(struct task *task, const struct command *command
                                 const struct item *item, const struct meta_reply *reply)
 {
     const bool with_value = command->options & OPTION_WITH_VALUE;
-    const char *value = with_value ? item_value(item) : "";
-    const uint32_t length = with_value ? item_value_length(item) : 0;
+    const struct item_contents contents = item_contents(item);
+    const char *value = with_value ? contents.value : "";
+    const uint32_t length = with_value ? contents.length : 0;
     bool fits = value && output_fits(task, (size_t)meta_line_bytes_max(command) + length);
 
     char *out = LIKELY(fits) ? task->sink->cursor : task->engine->staging;

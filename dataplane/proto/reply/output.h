@@ -44,7 +44,9 @@ void output_resume(struct task *task);
 /* Brings bytes_written up to date. */
 HOT_INLINE void output_count(struct task *task)
 {
-    counter_add(&task->engine->counters.bytes_written,
-                (uint64_t)(task->sink->cursor - task->uncounted));
-    task->uncounted = task->sink->cursor;
+    const char *cursor = task->sink->cursor;
+    const uint64_t more = (uint64_t)(cursor - task->uncounted);
+
+    task->uncounted = cursor;
+    counter_add(&task->engine->counters.bytes_written, more);
 }
