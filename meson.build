@@ -17,6 +17,8 @@ add_project_arguments(
     language: 'c')
 # Without it a prefetch for writing is one for reading. An x86-64 CPU that lacks it ignores it.
 add_project_arguments(cc.get_supported_arguments('-mprfchw'), language: 'c')
+# gcc gathers neighbouring fields into vectors, which on the request path costs more than it saves.
+add_project_arguments(cc.get_supported_arguments('-fno-tree-slp-vectorize'), language: 'c')
 if get_option('fuzz')
     add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif

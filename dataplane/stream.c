@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include <rte_branch_prediction.h>
 #include <rte_common.h>
 
 #include "dataplane/proto/transport.h"
@@ -17,7 +18,7 @@
 /* So much input in one round, with less output, is an upload. */
 #define UPLOAD_BYTES_MIN 1200
 
-static void sink_flush(struct stream_sink *sink)
+static inline void sink_flush(struct stream_sink *sink)
 {
     if (!sink->start)
         return;
@@ -26,16 +27,21 @@ static void sink_flush(struct stream_sink *sink)
     sink->written += length;
 }
 
+static inline void sink_open(struct stream_sink *sink, char *start, uint32_t room)
+{
+    sink->sink.cursor = sink->start = start;
+    sink->sink.end = start ? start + room : NULL;
+}
+
 static bool sink_extend(struct proto_sink *base)
 {
     struct stream_sink *sink = (struct stream_sink *)base;
     uint32_t room = 0;
 
     sink_flush(sink);
-    sink->start = tcp_write_begin(sink->tcp, sink->connection, &room);
-    base->cursor = sink->start;
-    base->end = sink->start ? sink->start + room : NULL;
-    return sink->start != NULL;
+    char *start = tcp_write_begin(sink->tcp, sink->connection, &room);
+    sink_open(sink, start, room);
+    return start != NULL;
 }
 
 void stream_service_init(struct stream_service *service, const struct service_params *params,
@@ -283,29 +289,33 @@ static inline struct stream_outcome settle_job(struct stream_service *service, u
 static unsigned prepare_jobs(struct stream_service *service, const struct tcp_ready *ready,
                              unsigned count)
 {
-    unsigned job_count = 0;
-    unsigned span_count = 0;
+    struct tcp_stack *tcp = service->tcp;
+    struct proto_job *job = service->jobs;
+    struct stream_sink *sink = service->sinks;
+    struct span *spans = service->spans;
 
-    for (unsigned i = 0; i < count; i++) {
-        struct tcp_connection *connection = ready[i].connection;
-        if (ready[i].events != TCP_EVENT_READABLE && !stream_take_events(service, ready[i]))
+    for (unsigned left = count; left-- > 0; ready++) {
+        struct tcp_connection *connection = ready->connection;
+        if (unlikely(ready->events != TCP_EVENT_READABLE) && !stream_take_events(service, *ready))
             continue;
 
-        struct stream_sink *sink = &service->sinks[job_count];
-        sink->sink.cursor = sink->sink.end = sink->start = NULL;
+        uint32_t room = 0;
+        char *start = tcp_write_begin_reply(tcp, connection, &room);
+        sink_open(sink, start, room);
         sink->connection = connection;
         sink->written = 0;
+        sink++;
 
         /* Every later connection is left at least one span. */
-        unsigned capacity = STREAM_SPANS_MAX - span_count - (count - 1 - i);
-        struct proto_job *job = &service->jobs[job_count++];
+        const unsigned capacity = (unsigned)(&service->spans[STREAM_SPANS_MAX - left] - spans);
         job->session = &((struct stream *)tcp_user(connection))->session;
-        job->input = &service->spans[span_count];
-        job->input_count = tcp_peek(service->tcp, connection, &service->spans[span_count],
-                                    capacity < NET_BURST_MAX ? capacity : NET_BURST_MAX);
-        span_count += job->input_count;
+        job->input = spans;
+        job->input_count =
+            tcp_peek(tcp, connection, spans, capacity < NET_BURST_MAX ? capacity : NET_BURST_MAX);
+        spans += job->input_count;
+        job++;
     }
-    return job_count;
+    return (unsigned)(job - service->jobs);
 }
 
 /* `secure` is a constant, so that clear text pays nothing for TLS. */

@@ -13,7 +13,7 @@
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "odd bytes are summed little-endian");
 
 /* Up to here, a call and a vector's reduction cost more than they save. */
-#define CHECKSUM_INLINE_BYTES 160
+#define CHECKSUM_INLINE_BYTES 136
 
 /* Any length up to 64 KiB, with the widest vectors that the CPU has. */
 uint64_t checksum_sum_long(const void *bytes, size_t length);
@@ -27,18 +27,44 @@ static inline uint64_t checksum_word(const uint8_t *bytes)
     return word;
 }
 
-/* Needs 8 bytes or more: the last load reaches back, so as to read nothing beyond the end. */
-static inline uint64_t checksum_sum_short(const uint8_t *bytes, size_t length)
+#define CHECKSUM_STEP(words)                                                                   \
+    case words:                                                                                \
+        carries +=                                                                             \
+            __builtin_add_overflow(sum, checksum_word(bytes + (size_t)8 * ((words)-1)), &sum); \
+        __attribute__((fallthrough))
+
+/*
+ * For 8 to CHECKSUM_INLINE_BYTES bytes. The last load reaches back, so as to read nothing beyond
+ * the end. A jump into unrolled steps takes two instructions a word, and a loop five.
+ */
+__attribute__((always_inline)) static inline uint64_t checksum_sum_short(const uint8_t *bytes,
+                                                                         size_t length)
 {
-    const uint8_t *last = bytes + length - 8;
-    uint64_t sum = checksum_word(last) >> (-length % 8 * 8);
+    uint64_t sum = checksum_word(bytes + length - 8) >> (-length % 8 * 8);
     uint64_t carries = 0;
-    for (; bytes < last; bytes += 8)
-        carries += __builtin_add_overflow(sum, checksum_word(bytes), &sum);
-    return (sum >> 32) + (uint32_t)sum + carries;
+    switch ((length - 1) / 8) {
+        CHECKSUM_STEP(16);
+        CHECKSUM_STEP(15);
+        CHECKSUM_STEP(14);
+        CHECKSUM_STEP(13);
+        CHECKSUM_STEP(12);
+        CHECKSUM_STEP(11);
+        CHECKSUM_STEP(10);
+        CHECKSUM_STEP(9);
+        CHECKSUM_STEP(8);
+        CHECKSUM_STEP(7);
+        CHECKSUM_STEP(6);
+        CHECKSUM_STEP(5);
+        CHECKSUM_STEP(4);
+        CHECKSUM_STEP(3);
+        CHECKSUM_STEP(2);
+        CHECKSUM_STEP(1);
+    default:
+        return (sum >> 32) + (uint32_t)sum + carries;
+    }
 }
 
-static inline uint64_t checksum_sum(const void *bytes, size_t length)
+__attribute__((always_inline)) static inline uint64_t checksum_sum(const void *bytes, size_t length)
 {
     if (__builtin_expect(length >= 8 && length <= CHECKSUM_INLINE_BYTES, 1))
         return checksum_sum_short(bytes, length);

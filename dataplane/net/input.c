@@ -18,6 +18,8 @@ struct WIRE_PACKED plain_frame {
     };
 };
 
+typedef uint32_t unaligned_word __attribute__((aligned(1)));
+
 #define PLAIN_HEADERS offsetof(struct plain_frame, udp)
 
 /* A MAC is compared as a word, with the two bytes behind it shifted out. */
@@ -26,7 +28,8 @@ NET_INLINE bool plain_headers_good(const struct net_core *core, const struct pla
     const struct wire_ipv4 *ip = &frame->ip;
     const uint8_t *bytes = (const uint8_t *)frame;
     uint64_t sender = checksum_word(bytes + MAC_BYTES);
-    uint64_t ip_sum = checksum_sum_short((const uint8_t *)ip, sizeof(*ip));
+    const unaligned_word *words = (const unaligned_word *)ip;
+    uint64_t ip_sum = (uint64_t)words[0] + words[1] + words[2] + words[3] + words[4];
     return (checksum_word(bytes) ^ core->mac_word) << 16 == 0 &&
            frame->ethernet.type == htons(ETHERNET_TYPE_IPV4) &&
            ip->version_and_words == IPV4_PLAIN &&

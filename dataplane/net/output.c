@@ -114,23 +114,30 @@ NET_INLINE void plain_headers_write(struct net_core *core, const struct net_path
     memcpy(frame + offsetof(struct wire_ipv4, destination), &peer, 4);
 }
 
-void net_send(struct net_core *core, struct net_path *path, uint8_t protocol,
-              struct rte_mbuf *packet)
+NET_INLINE void set_data(struct rte_mbuf *packet, uint16_t offset, uint32_t length)
+{
+    packet->data_off = offset;
+    packet->data_len = (uint16_t)length;
+    packet->pkt_len = length;
+}
+
+void net_send_at(struct net_core *core, struct net_path *path, uint8_t protocol,
+                 struct rte_mbuf *packet, uint16_t offset, uint16_t length)
 {
     if (NET_UNLIKELY(path->epoch != core->epoch || !core->plain_ipv4 || path->local != 0 ||
-                     !net_address_is_ipv4(&path->peer) || packet->nb_segs != 1)) {
+                     !net_address_is_ipv4(&path->peer))) {
+        set_data(packet, offset, length);
         send_general(core, path, protocol, packet, 0);
         return;
     }
 
-    uint8_t *transport = rte_pktmbuf_mtod(packet, uint8_t *);
-    uint32_t length = packet->data_len;
-    uint8_t *frame =
-        transmit_prepend(packet, sizeof(struct wire_ethernet) + sizeof(struct wire_ipv4));
-    plain_headers_write(core, path, protocol, length, frame);
+    const uint16_t headers = sizeof(struct wire_ethernet) + sizeof(struct wire_ipv4);
+    uint8_t *transport = (uint8_t *)packet->buf_addr + offset;
+    uint64_t sum = checksum_pseudo_ipv4(core->ipv4, path->peer.words[3], protocol, length);
+    plain_headers_write(core, path, protocol, length, transport - headers);
+    set_data(packet, offset - headers, length + headers);
 
     /* Summed packet by packet: writing all of a burst's UDP headers first is no faster. */
-    uint64_t sum = checksum_pseudo_ipv4(core->ipv4, path->peer.words[3], protocol, length);
     if (core->device.features & NET_DEVICE_TX_L4_CHECKSUM) {
         checksum_store(transport, protocol, checksum_fold(sum));
         packet->ol_flags = (packet->ol_flags & ~RTE_MBUF_F_TX_OFFLOAD_MASK) | RTE_MBUF_F_TX_IPV4 |
@@ -141,6 +148,15 @@ void net_send(struct net_core *core, struct net_path *path, uint8_t protocol,
         checksum_store(transport, protocol, checksum_finish(sum + checksum_sum(transport, length)));
     }
     transmit_queue(core, packet);
+}
+
+void net_send(struct net_core *core, struct net_path *path, uint8_t protocol,
+              struct rte_mbuf *packet)
+{
+    if (NET_LIKELY(packet->nb_segs == 1))
+        net_send_at(core, path, protocol, packet, packet->data_off, packet->data_len);
+    else
+        send_general(core, path, protocol, packet, 0);
 }
 
 void net_send_segmented(struct net_core *core, struct net_path *path, struct rte_mbuf *chain,

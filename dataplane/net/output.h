@@ -56,6 +56,10 @@ static inline uint16_t net_path_room(const struct net_path *path)
 void net_send(struct net_core *core, struct net_path *path, uint8_t protocol,
               struct rte_mbuf *packet);
 
+/* The same for a single mbuf whose data_off and lengths are yet to be set, to these. */
+void net_send_at(struct net_core *core, struct net_path *path, uint8_t protocol,
+                 struct rte_mbuf *packet, uint16_t offset, uint16_t length);
+
 /* The same for a chain that the device cuts into TCP segments: NET_DEVICE_TX_SEGMENTATION. */
 void net_send_segmented(struct net_core *core, struct net_path *path, struct rte_mbuf *chain,
                         uint16_t segment_bytes);

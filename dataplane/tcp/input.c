@@ -165,51 +165,67 @@ static __attribute__((noinline)) void take_packet(struct tcp_stack *stack,
 }
 
 /*
- * The next segment in order on a calm connection, which acknowledges all that we sent and has no
- * option but a timestamp. Returns the length of its header, or 0 for any other segment.
+ * Whether it is the next segment in order on a calm connection, which acknowledges all that we sent
+ * and has no option but the timestamp, if that was agreed on.
  */
-static inline uint32_t predict_header(const struct tcp_stack *stack,
-                                      const struct tcp_connection *connection,
-                                      const struct net_packet *packet)
+static __rte_always_inline bool is_predicted(const struct tcp_stack *stack,
+                                             const struct tcp_connection *connection,
+                                             const struct net_packet *packet, bool stamped)
 {
     const struct tcp_header *header = (const struct tcp_header *)packet->transport;
     const struct tcp_timestamp *stamp = (const struct tcp_timestamp *)(header + 1);
-    bool stamped = connection->flags & TCP_FLAG_TIMESTAMPS;
-    uint32_t length = sizeof(*header) + (stamped ? sizeof(*stamp) : 0);
+    const uint32_t length = tcp_plain_header_bytes(stamped);
 
-    if ((connection->flags & TCP_FLAG_CAREFUL) || header->destination_port != stack->port ||
-        header->offset != tcp_header_offset(length) || (header->control & ~TCP_PSH) != TCP_ACK ||
-        be32toh(header->sequence) != connection->receive_next ||
-        be32toh(header->ack) != connection->send_next || connection->unsent ||
-        packet->length - length > tcp_receive_room(stack, connection))
-        return 0;
-    if (stamped && (stamp->prefix != htobe32(TCP_TIMESTAMP_PREFIX) ||
-                    tcp_before(be32toh(stamp->value), connection->peer_timestamp)))
-        return 0;
-    return length;
+    return header->destination_port == stack->port &&
+           (header->offset | (header->control & ~TCP_PSH) << 8) ==
+               (tcp_header_offset(length) | TCP_ACK << 8) &&
+           be32toh(header->sequence) == connection->receive_next &&
+           be32toh(header->ack) == connection->send_next && !connection->unsent &&
+           packet->length - length <= tcp_receive_room(stack, connection) &&
+           (!stamped || (stamp->prefix == htobe32(TCP_TIMESTAMP_PREFIX) &&
+                         !tcp_before(be32toh(stamp->value), connection->peer_timestamp)));
 }
 
-static inline void take_predicted(struct tcp_stack *stack, struct tcp_connection *connection,
-                                  const struct net_packet *packet, uint32_t header_length)
+/* `stamped` is a constant. False, with nothing done, for a segment that was not predicted. */
+static __rte_always_inline bool take_predicted(struct tcp_stack *stack,
+                                               struct tcp_connection *connection,
+                                               const struct net_packet *packet, bool stamped)
 {
+    if (!TCP_LIKELY(is_predicted(stack, connection, packet, stamped)))
+        return false;
+
     const struct tcp_header *header = (const struct tcp_header *)packet->transport;
     const struct tcp_timestamp *stamp = (const struct tcp_timestamp *)(header + 1);
+    const uint32_t header_length = tcp_plain_header_bytes(stamped);
+    const uint32_t payload_length = packet->length - header_length;
+    const uint64_t now_us = stack->now_us;
 
-    if ((connection->flags & (TCP_FLAG_TIMESTAMPS | TCP_FLAG_ACK_OWED)) == TCP_FLAG_TIMESTAMPS)
+    if (stamped && !(connection->flags & TCP_FLAG_ACK_OWED))
         connection->peer_timestamp = be32toh(stamp->value);
-    net_path_heard(stack->net, &connection->path, packet);
-    connection->heard_us = stack->now_us;
+    connection->heard_us = now_us;
     connection->send_window = (uint32_t)be16toh(header->window) << connection->send_scale;
     connection->window_sequence = connection->receive_next;
     if (connection->send_head) {
-        tcp_recovery_sample(connection, (uint32_t)stack->now_us - connection->send_head->sent_us);
-        tcp_send_list_pop(stack, connection);
         connection->send_unacked = connection->send_next;
         connection->retransmit_us = 0;
+        tcp_recovery_sample(connection, (uint32_t)now_us - connection->send_head->sent_us);
+        tcp_send_list_pop(stack, connection);
     }
-    if (packet->length > header_length)
-        tcp_receive_lend(stack, connection, (const char *)header + header_length,
-                         packet->length - header_length);
+    if (TCP_LIKELY(payload_length > 0))
+        tcp_receive_lend(stack, connection, (const char *)header + header_length, payload_length);
+    net_path_heard(stack->net, &connection->path, packet);
+    return true;
+}
+
+static __rte_always_inline bool take_if_predicted(struct tcp_stack *stack,
+                                                  struct tcp_connection *connection,
+                                                  const struct net_packet *packet)
+{
+    const unsigned flags = connection->flags & (TCP_FLAG_CAREFUL | TCP_FLAG_TIMESTAMPS);
+
+    if (TCP_LIKELY(flags == TCP_FLAG_TIMESTAMPS))
+        return take_predicted(stack, connection, packet, true);
+    return !flags && take_predicted(stack, connection, packet, false);
 }
 
 static inline uint16_t peer_port(const struct net_packet *packet)
@@ -219,6 +235,7 @@ static inline uint16_t peer_port(const struct net_packet *packet)
 
 void tcp_input(struct tcp_stack *stack, const struct net_packet *packets, unsigned count)
 {
+    const uintptr_t before_slots = (uintptr_t)stack->slots - sizeof(struct tcp_connection);
     const uint32_t *buckets[NET_BURST_MAX];
 
     for (unsigned i = 0; i < count; i++) {
@@ -226,20 +243,16 @@ void tcp_input(struct tcp_stack *stack, const struct net_packet *packets, unsign
         __builtin_prefetch(buckets[i]);
     }
     for (unsigned i = 0; i < count; i++) {
-        if (!*buckets[i])
-            continue;
-        const char *lines = (const char *)&stack->slots[*buckets[i] - 1];
+        /* An empty bucket leads to the slot before the first, which a prefetch does not mind. */
+        const uintptr_t lines = before_slots + *buckets[i] * sizeof(struct tcp_connection);
         for (unsigned line = 0; line < TCP_HOT_LINES; line++)
-            __builtin_prefetch(lines + line * 64, 1);
+            __builtin_prefetch((const void *)(lines + (size_t)line * 64), 1);
     }
     for (unsigned i = 0; i < count; i++) {
         const struct net_packet *packet = &packets[i];
         struct tcp_connection *connection =
             tcp_table_find(stack, buckets[i], &packet->source, peer_port(packet), packet->local);
-        uint32_t header_length = connection ? predict_header(stack, connection, packet) : 0;
-        if (TCP_LIKELY(header_length))
-            take_predicted(stack, connection, packet, header_length);
-        else
+        if (!TCP_LIKELY(connection && take_if_predicted(stack, connection, packet)))
             take_packet(stack, connection, packet);
     }
     counter_add(&stack->counters.segments_received, count);

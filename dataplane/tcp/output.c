@@ -45,7 +45,6 @@ static inline struct rte_mbuf *share(struct tcp_stack *stack, struct tcp_connect
 {
     struct rte_mbuf *mbuf = buffer->mbuf;
 
-    tcp_emit_payload(mbuf, buffer->length);
     buffer->sent_us = (uint32_t)stack->now_us;
     if (buffer != &connection->first || buffer->length > TCP_SEND_POCKET_BYTES) {
         rte_mbuf_refcnt_set(mbuf, 2);
@@ -59,6 +58,13 @@ static inline struct rte_mbuf *share(struct tcp_stack *stack, struct tcp_connect
     buffer->mbuf = NULL;
     counter_add(&stack->gauges.mbufs_held, -1);
     return mbuf;
+}
+
+static struct rte_mbuf *share_as_data(struct tcp_stack *stack, struct tcp_connection *connection,
+                                      struct tcp_buffer *buffer)
+{
+    tcp_emit_payload(buffer->mbuf, buffer->length);
+    return share(stack, connection, buffer);
 }
 
 /* A driver may still hold the buffer's own mbuf, so this leaves it alone. */
@@ -96,7 +102,7 @@ static struct tcp_buffer *send_shared(struct tcp_stack *stack, struct tcp_connec
                                       uint32_t allowed)
 {
     struct tcp_buffer *buffer = connection->unsent;
-    struct rte_mbuf *chain = share(stack, connection, buffer);
+    struct rte_mbuf *chain = share_as_data(stack, connection, buffer);
     unsigned chain_max = connection->mss >= CHAIN_MSS_MIN ? stack->chain_max : 1;
 
     allowed = tcp_min(allowed, CHAIN_BYTES_MAX);
@@ -106,7 +112,7 @@ static struct tcp_buffer *send_shared(struct tcp_stack *stack, struct tcp_connec
          is_shareable(connection, buffer->next, allowed - chain->pkt_len);
          last = last->next) {
         buffer = buffer->next;
-        last->next = share(stack, connection, buffer);
+        last->next = share_as_data(stack, connection, buffer);
         chain->nb_segs++;
         chain->pkt_len += buffer->length;
     }
@@ -265,17 +271,23 @@ static inline bool is_lone_reply(const struct tcp_connection *connection)
 
 static inline void send_lone_reply(struct tcp_stack *stack, struct tcp_connection *connection)
 {
+    const uint32_t length = connection->first.length;
     struct rte_mbuf *mbuf = share(stack, connection, &connection->first);
+    const uint32_t sequence = connection->send_next;
+    const uint64_t retransmit_us = stack->now_us + tcp_recovery_timeout_us(connection, 0);
 
-    tcp_emit_header(stack, connection, mbuf, connection->send_next, TCP_PSH, 0);
-    net_send(stack->net, &connection->path, TCP_PROTOCOL, mbuf);
-    connection->send_next = connection->send_end;
+    connection->send_next = sequence + length;
     connection->unsent = NULL;
-    connection->retransmit_us = stack->now_us + tcp_recovery_timeout_us(connection, 0);
-    tcp_timer_ensure(stack, connection, connection->retransmit_us);
+    connection->retransmit_us = retransmit_us;
+    tcp_timer_ensure(stack, connection, retransmit_us);
+
+    const unsigned header_length =
+        tcp_emit_header_before(stack, connection, tcp_mbuf_payload(mbuf), sequence, TCP_PSH, 0);
+    net_send_at(stack->net, &connection->path, TCP_PROTOCOL, mbuf,
+                (uint16_t)(TCP_PAYLOAD_OFFSET - header_length), (uint16_t)(header_length + length));
 }
 
-void tcp_end_turn(struct tcp_stack *stack)
+__attribute__((flatten)) void tcp_end_turn(struct tcp_stack *stack)
 {
     for (uint32_t i = 0; i < stack->touched_count; i++) {
         struct tcp_connection *connection = stack->touched[i];

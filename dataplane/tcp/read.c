@@ -90,12 +90,13 @@ void tcp_receive_keep(struct tcp_stack *stack, struct tcp_connection *connection
     }
 }
 
-unsigned tcp_peek(const struct tcp_stack *stack, const struct tcp_connection *connection,
-                  struct span *spans, unsigned capacity)
+static __attribute__((noinline)) unsigned peek_all(const struct tcp_stack *stack,
+                                                   const struct tcp_connection *connection,
+                                                   struct span *spans, unsigned capacity)
 {
     unsigned count = 0;
 
-    if (!TCP_LIKELY(!(connection->flags & TCP_FLAG_STORED_INPUT))) {
+    if (connection->flags & TCP_FLAG_STORED_INPUT) {
         const struct tcp_buffer *buffer = connection->input.head;
         for (; buffer && count < capacity; buffer = buffer->next)
             spans[count++] = (struct span){buffer->bytes, buffer->length};
@@ -106,6 +107,17 @@ unsigned tcp_peek(const struct tcp_stack *stack, const struct tcp_connection *co
         index = lent->next;
     }
     return count;
+}
+
+inline unsigned tcp_peek(const struct tcp_stack *stack, const struct tcp_connection *connection,
+                         struct span *spans, unsigned capacity)
+{
+    const struct tcp_lent *first = &stack->lent[connection->lent_first];
+
+    if (!TCP_LIKELY(connection->lent_first && first->length == connection->unread))
+        return peek_all(stack, connection, spans, capacity);
+    spans[0] = (struct span){first->bytes, first->length};
+    return 1;
 }
 
 /* Returns how much of the length lies beyond what is stored. */
@@ -143,7 +155,8 @@ static void announce_window(struct tcp_stack *stack, struct tcp_connection *conn
     tcp_disturb(stack, connection);
 }
 
-uint32_t tcp_consume(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length)
+static __attribute__((noinline)) uint32_t
+consume_some(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length)
 {
     length = tcp_min(length, connection->unread);
     connection->unread -= length;
@@ -165,6 +178,16 @@ uint32_t tcp_consume(struct tcp_stack *stack, struct tcp_connection *connection,
             connection->lent_first = lent->next;
     }
     return connection->unread;
+}
+
+inline uint32_t tcp_consume(struct tcp_stack *stack, struct tcp_connection *connection,
+                            uint32_t length)
+{
+    if (!TCP_LIKELY(length == connection->unread && !(connection->flags & TCP_FLAG_STORED_INPUT)))
+        return consume_some(stack, connection, length);
+    connection->unread = 0;
+    connection->lent_first = 0;
+    return 0;
 }
 
 void tcp_invite(struct tcp_stack *stack, struct tcp_connection *connection)

@@ -44,15 +44,16 @@ static inline uint16_t tcp_receive_advertise(const struct tcp_stack *stack,
                                              struct tcp_connection *connection)
 {
     uint32_t window = tcp_receive_offer(stack, connection);
-    uint32_t offered = tcp_ahead(connection->receive_next, connection->receive_edge);
+    const uint32_t next = connection->receive_next;
+    const unsigned scale = connection->receive_scale;
+    uint32_t offered = tcp_ahead(next, connection->receive_edge);
     uint32_t step = connection->unread ? tcp_receive_step(stack, connection) : 0;
 
     /* The edge stays where it is. Rounding to the scale must not pull it back either. */
     if (!TCP_LIKELY(window >= offered + step))
-        window = tcp_min(offered + (1U << connection->receive_scale) - 1,
-                         tcp_receive_room(stack, connection));
-    window = tcp_min(window >> connection->receive_scale, UINT16_MAX);
-    connection->receive_edge = connection->receive_next + (window << connection->receive_scale);
+        window = tcp_min(offered + (1U << scale) - 1, tcp_receive_room(stack, connection));
+    window = tcp_min(window >> scale, UINT16_MAX);
+    connection->receive_edge = next + (window << scale);
     return (uint16_t)window;
 }
 
@@ -62,17 +63,18 @@ static inline void tcp_receive_lend(struct tcp_stack *stack, struct tcp_connecti
 {
     uint8_t index = (uint8_t)++stack->lent_count;
 
-    stack->lent[index] = (struct tcp_lent){.bytes = bytes, .length = length};
-    if (connection->lent_first)
+    stack->lent[index].bytes = bytes;
+    stack->lent[index].length = length;
+    stack->lent[index].next = 0;
+    if (!TCP_LIKELY(!connection->lent_first))
         stack->lent[connection->lent_last].next = index;
     else
         connection->lent_first = index;
     connection->lent_last = index;
     connection->receive_next += length;
     connection->unread += length;
-    connection->flags |= TCP_FLAG_ACK_OWED;
-    tcp_touch(stack, connection);
-    tcp_raise(stack, connection, TCP_EVENT_READABLE);
+    connection->events |= TCP_EVENT_READABLE;
+    tcp_mark(stack, connection, TCP_FLAG_ACK_OWED | TCP_FLAG_TOUCHED | TCP_FLAG_READY);
 }
 
 /*

@@ -108,20 +108,33 @@ static inline bool tcp_input_is_ample(const struct tcp_stack *stack)
     return stack->gauges.input_blocks_held <= stack->input_blocks_max / 8;
 }
 
+/* Sets flags, and puts the connection on the lists that they name. */
+static inline void tcp_mark(struct tcp_stack *stack, struct tcp_connection *connection,
+                            unsigned flags)
+{
+    const unsigned fresh = flags & ~connection->flags;
+
+    connection->flags |= flags;
+    if (fresh & TCP_FLAG_TOUCHED)
+        stack->touched[stack->touched_count++] = connection;
+    if (fresh & TCP_FLAG_READY) {
+        connection->next_ready = NULL;
+        *stack->ready_tail = connection;
+        stack->ready_tail = &connection->next_ready;
+    }
+}
+
 /* Has the connection flushed when the turn ends. */
 static inline void tcp_touch(struct tcp_stack *stack, struct tcp_connection *connection)
 {
-    if (connection->flags & TCP_FLAG_TOUCHED)
-        return;
-    connection->flags |= TCP_FLAG_TOUCHED;
-    stack->touched[stack->touched_count++] = connection;
+    if (!(connection->flags & TCP_FLAG_TOUCHED))
+        tcp_mark(stack, connection, TCP_FLAG_TOUCHED);
 }
 
 /* The same, and keeps it off the fast paths until that flush finds it calm. */
 static inline void tcp_disturb(struct tcp_stack *stack, struct tcp_connection *connection)
 {
-    connection->flags |= TCP_FLAG_CAREFUL;
-    tcp_touch(stack, connection);
+    tcp_mark(stack, connection, TCP_FLAG_CAREFUL | TCP_FLAG_TOUCHED);
 }
 
 /* The application must hold the connection. */
@@ -129,12 +142,7 @@ static inline void tcp_raise(struct tcp_stack *stack, struct tcp_connection *con
                              enum tcp_event event)
 {
     connection->events |= event;
-    if (connection->flags & TCP_FLAG_READY)
-        return;
-    connection->flags |= TCP_FLAG_READY;
-    connection->next_ready = NULL;
-    *stack->ready_tail = connection;
-    stack->ready_tail = &connection->next_ready;
+    tcp_mark(stack, connection, TCP_FLAG_READY);
 }
 
 /* Our timestamps tick every 1,024 microseconds. */

@@ -6,19 +6,15 @@
 /* Connections in FIN-WAIT-2 and TIME-WAIT; the oldest gives way. */
 #define TCP_FINISHED_MAX 4096
 
-static inline uint64_t tcp_hash_mix(uint64_t a, uint64_t b)
-{
-    unsigned __int128 product = (unsigned __int128)a * b;
-    return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
 /* Each factor holds a secret, so a peer cannot choose addresses or ports that collide. */
 static inline uint32_t *tcp_table_bucket(const struct tcp_stack *stack,
                                          const struct net_address *peer, uint16_t port)
 {
     const uint64_t *keys = stack->hash_keys;
-    uint64_t hash = tcp_hash_mix(peer->halves[0] ^ keys[0], peer->halves[1] ^ keys[1]);
-    hash = tcp_hash_mix(hash ^ port, keys[2] ^ (uint64_t)port << 32);
+    const unsigned __int128 product =
+        (unsigned __int128)((peer->halves[0] ^ keys[0]) + port * keys[2]) *
+        (peer->halves[1] ^ keys[1]);
+    const uint64_t hash = (uint64_t)product ^ (uint64_t)(product >> 64);
     return &stack->buckets[(hash ^ hash >> 32) & stack->bucket_mask];
 }
 

@@ -67,7 +67,8 @@ uint64_t tcp_next_deadline_us(const struct tcp_stack *stack);
 /* Starts on a cache line, and is all zeros when the connection opens. */
 void *tcp_user(struct tcp_connection *connection);
 
-/* Unread input, in order. The spans are valid until it is consumed or the turn ends. */
+/* Unread input, in order, given room for one span at least. They are valid until it is consumed or
+ * the turn ends. */
 unsigned tcp_peek(const struct tcp_stack *stack, const struct tcp_connection *connection,
                   struct span *spans, unsigned capacity);
 /* Returns how many bytes are still unread. */
@@ -85,6 +86,9 @@ bool tcp_input_ended(const struct tcp_connection *connection);
  * may have room open at once. Each offer is ended in the same turn, with the bytes written, or 0.
  */
 char *tcp_write_begin(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room);
+/* For output that is only likely: offers room if that is cheap, and else NULL, with no event. */
+char *tcp_write_begin_reply(struct tcp_stack *stack, struct tcp_connection *connection,
+                            uint32_t *room);
 void tcp_write_end(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length);
 
 /* Goes up by each byte that the peer acknowledges, from any start, and wraps. */

@@ -80,6 +80,12 @@ struct tcp_segment {
 /* False if the header is impossible. Options are read up to the first malformed one. */
 bool tcp_segment_parse(struct tcp_segment *segment, const struct net_packet *packet);
 
+/* With no option but the timestamp. */
+static inline uint32_t tcp_plain_header_bytes(bool stamped)
+{
+    return sizeof(struct tcp_header) + (stamped ? sizeof(struct tcp_timestamp) : 0);
+}
+
 static inline uint8_t tcp_header_offset(unsigned length)
 {
     return (uint8_t)(length << 2);

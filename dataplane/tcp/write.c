@@ -47,20 +47,44 @@ first_in_shortage(struct tcp_stack *stack, struct tcp_connection *connection)
     return first;
 }
 
+static inline struct tcp_buffer *empty_first(struct tcp_connection *connection)
+{
+    struct tcp_buffer *first = &connection->first;
+
+    first->next = NULL;
+    first->sequence = connection->send_end;
+    first->length = 0;
+    first->room = connection->mss;
+    first->flags = TCP_BUFFER_EMBEDDED;
+    return first;
+}
+
+inline char *tcp_write_begin_reply(struct tcp_stack *stack, struct tcp_connection *connection,
+                                   uint32_t *room)
+{
+    if (!TCP_LIKELY(!connection->send_tail && connection->state != TCP_STATE_CLOSED &&
+                    tcp_budget_is_ample(stack) && tcp_buffer_fill(stack, &connection->first)))
+        return NULL;
+
+    char *bytes = connection->first.bytes;
+    *room = connection->mss;
+    connection->send_head = empty_first(connection);
+    /* The headers take the line before. A NIC or its driver was the last to read these two. */
+    __builtin_prefetch(bytes - 64, 1);
+    __builtin_prefetch(bytes, 1);
+    return bytes;
+}
+
 static char *offer_first(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
 {
-    struct tcp_buffer *buffer = &connection->first;
+    char *bytes = tcp_write_begin_reply(stack, connection, room);
+    if (bytes)
+        return bytes;
 
-    *buffer = (struct tcp_buffer){
-        .sequence = connection->send_end,
-        .room = connection->mss,
-        .flags = TCP_BUFFER_EMBEDDED,
-    };
-    if (!TCP_LIKELY(tcp_budget_is_ample(stack) && tcp_buffer_fill(stack, buffer)))
-        buffer = first_in_shortage(stack, connection);
-    connection->send_head = buffer;
-    *room = buffer->room;
-    return buffer->bytes;
+    empty_first(connection)->mbuf = NULL;
+    connection->send_head = first_in_shortage(stack, connection);
+    *room = connection->send_head->room;
+    return connection->send_head->bytes;
 }
 
 static char *offer_more(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
@@ -89,7 +113,8 @@ char *tcp_write_begin(struct tcp_stack *stack, struct tcp_connection *connection
     return offer_more(stack, connection, room);
 }
 
-static void withdraw_offer(struct tcp_stack *stack, struct tcp_connection *connection)
+static __attribute__((noinline)) void withdraw_offer(struct tcp_stack *stack,
+                                                     struct tcp_connection *connection)
 {
     struct tcp_buffer *tail = connection->send_tail;
 
@@ -113,7 +138,8 @@ static void extend_send_list(struct tcp_stack *stack, struct tcp_connection *con
     tcp_touch(stack, connection);
 }
 
-void tcp_write_end(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length)
+inline void tcp_write_end(struct tcp_stack *stack, struct tcp_connection *connection,
+                          uint32_t length)
 {
     if (!TCP_LIKELY(length > 0)) {
         withdraw_offer(stack, connection);
