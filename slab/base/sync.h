@@ -59,15 +59,36 @@ struct backoff {
 /* One round of a wait. A thread that shares its CPU soon sleeps, so that the other can run. */
 void backoff_wait(struct backoff *backoff);
 
+struct lock_times {
+    uint64_t holds;
+    uint64_t cycles;
+};
+
 struct lock {
     uint32_t held;
     bool needed; /* false when only one core serves */
+#ifdef LOCK_TIMING
+    struct lock_times times;
+#endif
 };
+
+/* Only a build for measuring them keeps a lock's times: see docs/sizing.md. */
+#ifdef LOCK_TIMING
+#include <rte_cycles.h>
+#define lock_note_taken(lock) ((lock)->times.holds++, (lock)->times.cycles -= rte_rdtsc())
+#define lock_note_released(lock) ((lock)->times.cycles += rte_rdtsc())
+#else
+#define lock_note_taken(lock) ((void)0)
+#define lock_note_released(lock) ((void)0)
+#endif
 
 static inline bool lock_try(struct lock *lock)
 {
-    return !lock->needed ||
-           (!relaxed_load(&lock->held) && !__atomic_exchange_n(&lock->held, 1, __ATOMIC_ACQUIRE));
+    if (lock->needed &&
+        (relaxed_load(&lock->held) || __atomic_exchange_n(&lock->held, 1, __ATOMIC_ACQUIRE)))
+        return false;
+    lock_note_taken(lock);
+    return true;
 }
 
 static inline void lock_take(struct lock *lock)
@@ -78,6 +99,7 @@ static inline void lock_take(struct lock *lock)
 
 static inline void lock_release(struct lock *lock)
 {
+    lock_note_released(lock);
     release_store(&lock->held, 0);
 }
 

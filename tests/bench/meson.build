@@ -16,8 +16,8 @@ bypass_client = files('bypass/link.c', 'bypass/tcp_client.c', 'bypass/tls_client
                       'bypass/udp_client.c')
 executable('bench-bypass', 'bypass/main.c', bypass_client,
            dependencies: [bench_load, net, dpdk, openssl])
-executable('bench-cores', files('cores/main.c', 'cores/memory_link.c'), bypass_client,
-           dependencies: [bench_load, app, test_certificate])
+executable('bench-cores', files('cores/lock_times.c', 'cores/main.c', 'cores/memory_link.c'),
+           bypass_client, dependencies: [bench_load, app, test_certificate])
 executable('bench-clients', files('clients/crowd.c', 'clients/main.c', 'clients/script.c'),
            dependencies: bench_load)
 

@@ -19,6 +19,7 @@
 #include "dataplane/tls/memory.h"
 #include "dataplane/tls/tls.h"
 #include "tests/bench/bypass/clients.h"
+#include "tests/bench/cores/lock_times.h"
 #include "tests/bench/cores/memory_link.h"
 #include "tests/unit/certificate.h"
 
@@ -169,6 +170,8 @@ int main(int argc, char **argv)
     make_workers(cores, &options, &plan, store);
     struct options fill = fill_of(&options);
     run_cores(cores, &fill, store);
+    lock_times_reset(store);
     run_cores(cores, &options, store);
+    lock_times_print(store);
     return 0;
 }
