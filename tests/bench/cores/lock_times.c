@@ -6,7 +6,14 @@
 
 #include "slab/control/control.h"
 
-enum { CLASS, INDEX, DUEL, MOVER, RCU, KINDS };
+enum {
+    CLASS,
+    INDEX,
+    DUEL,
+    MOVER,
+    RCU,
+    KINDS
+};
 
 static const char *const names[KINDS] = {"class", "index", "duel", "mover", "rcu"};
 static uint64_t stored_at_reset;
