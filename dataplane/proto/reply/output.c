@@ -5,6 +5,8 @@
 /* The most that follows a value in its reply: CRLF and END. */
 #define TRAILER_BYTES_MAX 8
 
+#define PREFETCH_BYTES 1536
+
 bool output_extend(struct task *task)
 {
     if (UNLIKELY(task->status == PROTO_BLOCKED || task->status == PROTO_CLOSE))
@@ -18,6 +20,13 @@ bool output_extend(struct task *task)
     return extended;
 }
 
+/* The next segment's bytes come from memory while the transport deals with this one. */
+static void prefetch_next_piece(const char *bytes, uint32_t length)
+{
+    for (uint32_t at = 0; at < min_u32(length, PREFETCH_BYTES); at += 64)
+        __builtin_prefetch(bytes + at);
+}
+
 /* Returns how many bytes the sink took. */
 static uint32_t sink_write(struct task *task, const char *bytes, uint32_t length)
 {
@@ -28,6 +37,7 @@ static uint32_t sink_write(struct task *task, const char *bytes, uint32_t length
         uint32_t piece = room < length - written ? (uint32_t)room : length - written;
         sink->cursor = put_bytes(sink->cursor, bytes + written, piece);
         written += piece;
+        prefetch_next_piece(bytes + written, length - written);
     }
     return written;
 }
