@@ -5,6 +5,8 @@
 
 #include <rte_arp.h>
 #include <rte_mbuf.h>
+#include <rte_tcp.h>
+#include <rte_udp.h>
 
 #define ARP_INTERVAL_NS 10000000
 #define ARP_TRIES 1000
@@ -15,12 +17,25 @@ struct __attribute__((packed, aligned(2))) arp_frame {
     struct rte_arp_hdr arp;
 };
 
+/* Not as each is written: to read it back at once would wait for the other CPU to give up its
+ * lines. */
+static void seal_frames(struct link *link)
+{
+    for (; link->sealed_count < link->sending_count; link->sealed_count++) {
+        const struct rte_mbuf *mbuf = link->sending[link->sealed_count];
+        struct frame_header *frame = rte_pktmbuf_mtod(mbuf, struct frame_header *);
+        uint16_t checksum = frame_seal(frame, &link->template, mbuf->data_len - sizeof(*frame));
+        memcpy((char *)(frame + 1) + link->checksum_offset, &checksum, sizeof(checksum));
+    }
+}
+
 void link_flush(struct link *link)
 {
+    seal_frames(link);
     if (link->sending_count == 0)
         return;
     unsigned sent = link->device->send(link->device, link->sending, link->sending_count);
-    link->sending_count -= sent;
+    link->sealed_count = link->sending_count -= sent;
     for (unsigned i = 0; i < link->sending_count; i++)
         link->sending[i] = link->sending[sent + i];
 }
@@ -64,14 +79,9 @@ void *link_begin(struct link *link)
     return frame ? rte_pktmbuf_mtod(frame, struct frame_header *) + 1 : NULL;
 }
 
-void link_end(struct link *link, uint32_t length, size_t checksum_offset)
+void link_end(struct link *link, uint32_t length)
 {
-    struct frame_header *frame =
-        rte_pktmbuf_mtod(link->spare[link->spare_count - 1], struct frame_header *);
-    uint16_t checksum = frame_seal(frame, &link->template, length);
-
-    memcpy((char *)(frame + 1) + checksum_offset, &checksum, sizeof(checksum));
-    queue_frame(link, sizeof(*frame) + length);
+    queue_frame(link, sizeof(struct frame_header) + length);
 }
 
 static void send_arp(struct link *link, uint16_t opcode)
@@ -91,7 +101,9 @@ static void send_arp(struct link *link, uint16_t opcode)
                 {ours->ethernet.src_addr, ours->ip.src_addr, ours->ethernet.dst_addr,
                  ours->ip.dst_addr}},
     };
+    seal_frames(link);
     queue_frame(link, sizeof(struct arp_frame));
+    link->sealed_count++;
     link_flush(link);
 }
 
@@ -143,6 +155,8 @@ void link_open(struct link *link, struct link_device *device, const struct optio
     struct span ignored[LINK_BURST];
 
     *link = (struct link){.options = options, .device = device};
+    link->checksum_offset = options->udp ? offsetof(struct rte_udp_hdr, dgram_cksum)
+                                         : offsetof(struct rte_tcp_hdr, cksum);
     link->template = frame_template(&device->mac, &everyone, options->client, options->server,
                                     options->udp ? IPPROTO_UDP : IPPROTO_TCP);
 

@@ -24,7 +24,9 @@ struct link {
     struct frame_header template;
     bool resolved;
     unsigned received_count;
+    unsigned checksum_offset; /* in the TCP or UDP header */
     unsigned sending_count;
+    unsigned sealed_count; /* of those, have their headers and checksums */
     unsigned spare_count;
     struct rte_mbuf *received[LINK_BURST];
     struct rte_mbuf *sending[LINK_BURST];
@@ -45,6 +47,6 @@ unsigned link_receive(struct link *link, struct span packets[LINK_BURST]);
 
 /* Where to write the next segment or datagram, or NULL while the port is full. */
 void *link_begin(struct link *link);
-/* Queues it, after filling in the checksum at that offset, which must be zero. */
-void link_end(struct link *link, uint32_t length, size_t checksum_offset);
+/* Queues it. Its checksum must be zero. */
+void link_end(struct link *link, uint32_t length);
 void link_flush(struct link *link);

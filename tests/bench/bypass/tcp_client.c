@@ -77,7 +77,7 @@ static void finish_segment(struct tcp_client *client, unsigned talk, struct segm
         .timestamp = rte_cpu_to_be_32((uint32_t)(client->now_ns >> 20)),
         .timestamp_echo = connection->peer_timestamp,
     };
-    link_end(client->link, sizeof(*segment) + extra, offsetof(struct rte_tcp_hdr, cksum));
+    link_end(client->link, sizeof(*segment) + extra);
     connection->receive_acknowledged = connection->receive_next;
     connection->active_ns = client->now_ns;
 }

@@ -21,7 +21,7 @@ static void send_request(struct udp_client *client, unsigned talk, struct rte_ud
         .dst_port = rte_cpu_to_be_16(client->load->options->port),
         .dgram_len = rte_cpu_to_be_16((uint16_t)length),
     };
-    link_end(client->link, length, offsetof(struct rte_udp_hdr, dgram_cksum));
+    link_end(client->link, length);
 }
 
 static void take_datagram(struct udp_client *client, struct span packet, uint64_t now_ns)
