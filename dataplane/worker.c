@@ -116,6 +116,9 @@ unsigned worker_turn(struct worker *worker, struct rte_mbuf **frames, unsigned c
     begin_turn(worker, now);
     if (count > 0) {
         net_input(worker->net, frames, count, burst);
+        /* A lone request has no others' cache misses to overlap with, but it has its TCP work. */
+        if (burst->tcp_count == 1)
+            proto_foresee(worker->engine, tcp_payload_of(burst->tcp));
         if (burst->tcp_count > 0)
             tcp_input(worker->tcp, burst->tcp, burst->tcp_count);
         if (burst->udp_count > 0)

@@ -54,6 +54,8 @@ bool store_upkeep(struct store_core *core);
  * every call below gives the same answer with or without it.
  */
 void store_look_ahead(struct store_core *core, struct store_key *keys, unsigned count);
+/* Starts the first cache miss of a lookup that is likely to come, and changes nothing. */
+void store_foresee(struct store_core *core, const char *bytes, uint32_t length);
 
 /*
  * A CPU drops some of so many prefetches at once. So whoever works through the keys names each

@@ -196,3 +196,5 @@ void proto_session_skip_lent(struct proto_engine *engine, struct proto_session *
  * then executes. Each job's commands run in order.
  */
 void proto_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count);
+/* Bytes that may soon be some job's input. It only prefetches, so any bytes will do. */
+void proto_foresee(struct proto_engine *engine, struct span bytes);

@@ -215,6 +215,13 @@ static void burst_serve(struct proto_engine *engine, struct proto_job *jobs, uns
     task_close(last);
 }
 
+void proto_foresee(struct proto_engine *engine, struct span bytes)
+{
+    const struct span key = parse_guess_key(bytes);
+    if (key.length)
+        store_foresee(engine->core, key.bytes, key.length);
+}
+
 void proto_serve(struct proto_engine *engine, struct proto_job *jobs, unsigned count)
 {
     for (unsigned done = 0; done < count; done += ENGINE_TASKS_MAX)

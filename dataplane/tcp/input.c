@@ -233,6 +233,13 @@ static inline uint16_t peer_port(const struct net_packet *packet)
     return ((const struct tcp_header *)packet->transport)->source_port;
 }
 
+struct span tcp_payload_of(const struct net_packet *packet)
+{
+    const struct tcp_header *header = (const struct tcp_header *)packet->transport;
+    const uint32_t skipped = tcp_min((header->offset >> 4) * 4U, packet->length);
+    return (struct span){(const char *)header + skipped, packet->length - skipped};
+}
+
 void tcp_input(struct tcp_stack *stack, const struct net_packet *packets, unsigned count)
 {
     const uintptr_t before_slots = (uintptr_t)stack->slots - sizeof(struct tcp_connection);

@@ -49,6 +49,8 @@ struct tcp_stack *tcp_create(const struct tcp_params *params, struct net_core *n
 void tcp_destroy(struct tcp_stack *stack);
 
 void tcp_begin_turn(struct tcp_stack *stack, uint64_t now_us);
+/* What follows the header of a packet that has yet to be checked; empty if that is impossible. */
+struct span tcp_payload_of(const struct net_packet *packet);
 /* Takes up to NET_BURST_MAX packets a turn. */
 void tcp_input(struct tcp_stack *stack, const struct net_packet *packets, unsigned count);
 /*

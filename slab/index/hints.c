@@ -26,6 +26,18 @@ struct shards {
     unsigned live;
 };
 
+static inline struct shards shards_of(const struct index_generation *generation)
+{
+    const unsigned first = acquire_load(&generation->drained);
+    return (struct shards){
+        .tables = generation->tables,
+        .count = generation->layout.table_count,
+        .bucket_mask = generation->layout.slot_count / INDEX_BUCKET_SLOTS - 1,
+        .first = first,
+        .live = acquire_load(&generation->opened) - first,
+    };
+}
+
 /* `flip` is 0 for the digest's primary bucket, and its signature for the secondary. */
 static inline struct probe start_probe(struct shards shards, uint64_t digest, uint16_t flip)
 {
@@ -71,14 +83,7 @@ static void ask_tables(const struct index_generation *generation, const uint64_t
 static void search(const struct index_generation *generation, const uint64_t *digests,
                    unsigned count, void **data)
 {
-    const unsigned first = acquire_load(&generation->drained);
-    const struct shards shards = {
-        .tables = generation->tables,
-        .count = generation->layout.table_count,
-        .bucket_mask = generation->layout.slot_count / INDEX_BUCKET_SLOTS - 1,
-        .first = first,
-        .live = acquire_load(&generation->opened) - first,
-    };
+    const struct shards shards = shards_of(generation);
     /* Read after `opened`: it falls before a table that cannot be read is opened. */
     if (unlikely(!relaxed_load(&generation->readable))) {
         ask_tables(generation, digests, count, data);
@@ -122,6 +127,16 @@ void index_find_bulk(const struct index *index, const uint64_t *digests, unsigne
                      void **data)
 {
     search_both(acquire_load(&index->current), digests, count, data);
+}
+
+void index_foresee(const struct index *index, uint64_t digest)
+{
+    const struct index_generation *generation = acquire_load(&index->current);
+    const struct shards shards = shards_of(generation);
+    if (relaxed_load(&generation->readable)) {
+        start_probe(shards, digest, 0);
+        start_probe(shards, digest, signature_of(digest));
+    }
 }
 
 void index_warm(const struct index_generation *generation, const uint64_t *digests, unsigned count)

@@ -174,6 +174,8 @@ unsigned index_rivals(struct index *index, uint64_t digest,
 /* Only hints, NULL for a miss: now and then it misses a key that is there. */
 void index_find_bulk(const struct index *index, const uint64_t *digests, unsigned count,
                      void **data);
+/* Asks for the digest's buckets, and does not wait for them. */
+void index_foresee(const struct index *index, uint64_t digest);
 /* Brings the digests' buckets into the cache, all at once, in this generation and the previous. */
 void index_warm(const struct index_generation *generation, const uint64_t *digests, unsigned count);
 

@@ -34,6 +34,11 @@ void store_key_init(struct store_core *core, struct store_key *key, const char *
     };
 }
 
+void store_foresee(struct store_core *core, const char *bytes, uint32_t length)
+{
+    index_foresee(core->index, index_digest(core->index, bytes, length));
+}
+
 /* Plain prefetches: bypassing the outer caches gains nothing. */
 static inline void prefetch_item(const char *data)
 {

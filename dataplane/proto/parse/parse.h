@@ -39,5 +39,7 @@ enum parse_result parse_text(struct batch *batch, struct input *input, const str
  * used the input up; if not, parse_text() goes on where it stopped.
  */
 bool parse_usual_text(struct batch *batch, struct input *input);
+/* The second word, which is the key if a text command begins here. It may be empty. */
+struct span parse_guess_key(struct span bytes);
 enum parse_result parse_binary(struct batch *batch, struct input *input, const struct place *place,
                                bool auth_enabled);

@@ -93,3 +93,16 @@ LINK_INLINE bool parse_usual_text(struct batch *batch, struct input *input)
             return input->spans_left == 0;
     return false;
 }
+
+struct span parse_guess_key(struct span bytes)
+{
+    const char *end = bytes.bytes + bytes.length;
+    const char *name_end =
+        scan_blank(bytes.bytes, bytes.bytes, bytes.bytes + min_u32(bytes.length, SCAN_BLOCK_BYTES));
+    if (name_end == end || *name_end != ' ')
+        return SPAN("");
+
+    const char *key = name_end + 1;
+    return span_between(
+        key, scan_blank(bytes.bytes, key, key + min_u32((uint32_t)(end - key), STORE_KEY_MAX)));
+}
