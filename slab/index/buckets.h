@@ -65,7 +65,8 @@ static inline uint32_t likely_hash(const struct index_generation *generation,
 }
 
 /*
- * The hash whose first bucket is the emptier. rte_hash would sooner move other keys out of a full
+ * The hash whose first bucket should take a new key: the primary, where lookups go first, unless
+ * that is nearly full and the other is emptier. rte_hash would sooner move other keys out of a full
  * first bucket than use the second. If both are full, this fetches the buckets that it will try.
  */
 static inline uint32_t roomier_hash(const struct index_generation *generation,
@@ -78,8 +79,9 @@ static inline uint32_t roomier_hash(const struct index_generation *generation,
     if (!(first_room | second_room))
         for (unsigned slot = 0; slot < INDEX_BUCKET_SLOTS; slot++)
             __builtin_prefetch(bucket_for(generation, table, hash ^ first->signatures[slot]));
-    return __builtin_popcount(first_room) >= __builtin_popcount(second_room) ? hash
-                                                                             : swapped_hash(hash);
+    const int first_slots = __builtin_popcount(first_room) / 2;
+    const int second_slots = __builtin_popcount(second_room) / 2;
+    return second_slots > 3 * first_slots && first_slots < 2 ? swapped_hash(hash) : hash;
 }
 
 /* rte_hash may be giving the entry to another key. So only a locked key is sure to stay. */
