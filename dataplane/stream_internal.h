@@ -21,7 +21,7 @@ struct stream_outcome {
     struct tcp_connection *connection;
     uint32_t received;
     uint32_t sent;
-    bool drained;      /* the engine has taken all that it was given */
+    bool drained;      /* the engine has left no input unread */
     bool has_input;    /* there is more, which TCP will not announce again */
     bool finished;     /* the input has ended, and all of it is answered */
     bool holds_memory; /* below the session */

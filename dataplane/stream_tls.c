@@ -228,7 +228,7 @@ struct stream_outcome stream_tls_settle_job(struct stream_service *service, unsi
         .connection = job->connection,
         .received = job->received,
         .sent = job->sent,
-        .drained = rest.length == 0,
+        .drained = rest.length == 0 && stream_job_caught_up(served),
         .has_input = tls_has_input(job->channel) || tcp_input_ended(job->connection),
         .finished = stream_job_caught_up(served) && job->input_ended,
         .holds_memory = tls_holds_memory(job->channel),

@@ -149,9 +149,13 @@ static void give_back(struct block *block)
         continue;
 }
 
-void tls_memory_sweep(void)
+void tls_memory_become_sweeper(void)
 {
     cache.sweeps = true;
+}
+
+void tls_memory_sweep(void)
+{
     for (struct block *next = __atomic_exchange_n(&returned, NULL, __ATOMIC_ACQUIRE); next;) {
         struct block *block = next;
         next = block->next;

@@ -14,16 +14,17 @@ void tls_memory_set_limit(uint64_t bytes);
 
 /* Includes the little that each thread has drawn ahead. */
 uint64_t tls_memory_used(void);
-/* Gives back what this thread has drawn ahead, as its exit does. */
+/* Gives back this thread's spare blocks and what it has drawn ahead, as its exit does. */
 void tls_memory_settle(void);
 /* False once the rest is needed by the connections that are established. */
 bool tls_memory_is_ample(void);
 
 /*
- * A handshake thread, before each step. free() locks the arena of the thread that took the block,
- * and a polling core must not wait for one that has lost its CPU. So other threads only give back
- * the blocks that this one takes, and this call frees them.
+ * For a handshake thread. free() locks the arena of the thread that took the block, and a polling
+ * core must not wait for one that has lost its CPU. So other threads only give back the blocks that
+ * a sweeper takes, and a sweep frees them.
  */
+void tls_memory_become_sweeper(void);
 void tls_memory_sweep(void);
 
 /* NULL at the limit. */

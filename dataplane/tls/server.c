@@ -85,6 +85,17 @@ bool tls_server_step(struct tls_server *server)
     return true;
 }
 
+/* Connections may close, and give their blocks back, while no new one comes. */
+static void sweep_until_work(struct tls_server *server)
+{
+    for (bool has_work = false; !has_work; tls_memory_sweep()) {
+        struct timespec until;
+        clock_gettime(CLOCK_MONOTONIC, &until);
+        until.tv_sec++;
+        has_work = sem_clockwait(&server->work, CLOCK_MONOTONIC, &until) == 0;
+    }
+}
+
 static void *run(void *context)
 {
     struct tls_server *server = context;
@@ -92,12 +103,11 @@ static void *run(void *context)
     pthread_setname_np(pthread_self(), "slabwire-shake");
     sched_setaffinity(0, sizeof(server->params.cpus), &server->params.cpus);
     setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, 0) + THREAD_NICENESS);
+    tls_memory_become_sweeper();
     /* Only tls_server_stop() posts without a channel. */
-    do {
-        while (sem_wait(&server->work) != 0)
-            continue;
-        tls_memory_sweep();
-    } while (tls_server_step(server));
+    do
+        sweep_until_work(server);
+    while (tls_server_step(server));
     return NULL;
 }
 
@@ -168,6 +178,7 @@ void tls_server_destroy(struct tls_server *server)
 {
     if (!server)
         return;
+    tls_memory_sweep();
     BIO_meth_free(server->method);
     pthread_mutex_destroy(&server->lock);
     sem_destroy(&server->work);
