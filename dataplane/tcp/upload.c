@@ -1,10 +1,13 @@
 #include "dataplane/tcp/upload.h"
 
+#include "dataplane/tcp/receive.h"
+
 /* Up to so many, each one's share of the receive queue is at least a large frame. */
 #define CROWD_UPLOADERS 128
 
 /* A grant takes a round trip to show as input, so an idle core must not give them all at once. */
-#define GRANT_INTERVAL_US 40
+#define GRANT_INTERVAL_MAX_US 40
+#define GRANT_INTERVAL_MIN_US 10
 
 /* Other clients' input must not keep uploads out. */
 #define GRANTS_PUT_OFF_MAX 3
@@ -36,6 +39,17 @@ bool tcp_is_held_back(const struct tcp_connection *connection)
     return connection->flags & TCP_FLAG_IN_LINE;
 }
 
+/* A shortage, a small buffer or a peer without window scaling makes for less than a full grant. */
+static uint32_t grant_interval_us(const struct tcp_stack *stack,
+                                  const struct tcp_connection *connection)
+{
+    const uint32_t bytes = tcp_min(tcp_receive_offer(stack, connection),
+                                   (uint32_t)UINT16_MAX << connection->receive_scale);
+    const uint32_t share_us =
+        tcp_min(bytes, TCP_UPLOAD_GRANT_BYTES) * GRANT_INTERVAL_MAX_US / TCP_UPLOAD_GRANT_BYTES;
+    return tcp_max(share_us, GRANT_INTERVAL_MIN_US);
+}
+
 void tcp_upload_admit(struct tcp_stack *stack, bool input_waits)
 {
     stack->input_waits = input_waits;
@@ -45,8 +59,8 @@ void tcp_upload_admit(struct tcp_stack *stack, bool input_waits)
 
     struct tcp_connection *connection = TAILQ_FIRST(&stack->upload_line);
     stack->grants_put_off = 0;
-    stack->upload_grant_us = stack->now_us + GRANT_INTERVAL_US;
     tcp_upload_leave(stack, connection);
     connection->flags |= TCP_FLAG_GRANTED | TCP_FLAG_ACK_OWED;
+    stack->upload_grant_us = stack->now_us + grant_interval_us(stack, connection);
     tcp_disturb(stack, connection);
 }
