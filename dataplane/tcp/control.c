@@ -51,7 +51,8 @@ void tcp_send_syn_ack(struct tcp_stack *stack, const struct tcp_syn_ack *answer)
 
     if (answer->offer.timestamps)
         *(struct tcp_timestamp *)tcp_emit_prepend(mbuf, sizeof(struct tcp_timestamp)) =
-            tcp_emit_timestamp(answer->timestamp, answer->timestamp_echo);
+            (struct tcp_timestamp){htobe32(TCP_TIMESTAMP_PREFIX), htobe32(answer->timestamp),
+                                   htobe32(answer->timestamp_echo)};
     if (answer->offer.sack)
         prepend_word(mbuf,
                      option_word(TCP_OPTION_NOP, TCP_OPTION_NOP, TCP_OPTION_SACK_PERMITTED, 2));

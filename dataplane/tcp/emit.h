@@ -20,11 +20,6 @@ static inline void *tcp_emit_prepend(struct rte_mbuf *mbuf, unsigned length)
     return (char *)mbuf->buf_addr + mbuf->data_off;
 }
 
-static inline struct tcp_timestamp tcp_emit_timestamp(uint32_t value, uint32_t echo)
-{
-    return (struct tcp_timestamp){htobe32(TCP_TIMESTAMP_PREFIX), htobe32(value), htobe32(echo)};
-}
-
 /* The checksum soon loads these words, and would wait for any that was stored in parts. */
 static inline void tcp_emit_word(char *header, unsigned index, uint32_t first, uint32_t second)
 {

@@ -88,7 +88,7 @@ bool tcp_input_ended(const struct tcp_connection *connection);
  * may have room open at once. Each offer is ended in the same turn, with the bytes written, or 0.
  */
 char *tcp_write_begin(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room);
-/* For output that is only likely: offers room if that is cheap, and else NULL, with no event. */
+/* The same for output that is only likely. NULL, with no event, unless room is cheap to offer. */
 char *tcp_write_begin_reply(struct tcp_stack *stack, struct tcp_connection *connection,
                             uint32_t *room);
 void tcp_write_end(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t length);

@@ -59,11 +59,11 @@ static inline struct tcp_buffer *empty_first(struct tcp_connection *connection)
     return first;
 }
 
-inline char *tcp_write_begin_reply(struct tcp_stack *stack, struct tcp_connection *connection,
-                                   uint32_t *room)
+/* For an empty list. NULL if the pool is empty. */
+static inline char *offer_first_mbuf(struct tcp_stack *stack, struct tcp_connection *connection,
+                                     uint32_t *room)
 {
-    if (!TCP_LIKELY(!connection->send_tail && connection->state != TCP_STATE_CLOSED &&
-                    tcp_budget_is_ample(stack) && tcp_buffer_fill(stack, &connection->first)))
+    if (!TCP_LIKELY(tcp_buffer_fill(stack, &connection->first)))
         return NULL;
 
     char *bytes = connection->first.bytes;
@@ -77,7 +77,7 @@ inline char *tcp_write_begin_reply(struct tcp_stack *stack, struct tcp_connectio
 
 static char *offer_first(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
 {
-    char *bytes = tcp_write_begin_reply(stack, connection, room);
+    char *bytes = tcp_budget_is_ample(stack) ? offer_first_mbuf(stack, connection, room) : NULL;
     if (bytes)
         return bytes;
 
@@ -102,6 +102,17 @@ static char *offer_more(struct tcp_stack *stack, struct tcp_connection *connecti
     }
     *room = buffer->room;
     return buffer->bytes + buffer->length;
+}
+
+inline char *tcp_write_begin_reply(struct tcp_stack *stack, struct tcp_connection *connection,
+                                   uint32_t *room)
+{
+    /* Offers that nobody may use must not be what makes a shortage. */
+    const bool has_spare = stack->gauges.mbufs_held < stack->params.mbufs_max / 4;
+
+    if (!TCP_LIKELY(has_spare && !connection->send_tail && connection->state != TCP_STATE_CLOSED))
+        return NULL;
+    return offer_first_mbuf(stack, connection, room);
 }
 
 char *tcp_write_begin(struct tcp_stack *stack, struct tcp_connection *connection, uint32_t *room)
