@@ -16,12 +16,11 @@ static __attribute__((noinline)) const struct item *item_touch(struct proto_engi
     return item;
 }
 
-HOT_INLINE const struct item *item_get(struct proto_engine *engine, const struct command *command)
+/* Counts a read that found this item, or none. */
+HOT_INLINE const struct item *note_read(struct proto_engine *engine, const struct store_key *key,
+                                        const struct item *item)
 {
-    struct store_core *core = engine->core;
-    const struct store_key *key = command->key;
-    const struct item *item = store_peek(core, key);
-    const unsigned class_id = store_note_read(core, key, item);
+    const unsigned class_id = store_note_read(engine->core, key, item);
     if (LIKELY(item))
         COUNT_CLASS(engine, class_id, get_hits);
     else
@@ -38,7 +37,7 @@ HOT_INLINE void execute_get(struct task *task, struct proto_engine *engine,
     if (UNLIKELY(command->options & OPTION_TOUCH))
         item = item_touch(engine, command);
     else
-        item = item_get(engine, command);
+        item = note_read(engine, command->key, store_peek(engine->core, command->key));
     OBSERVE(engine, EVENT_FETCHERS, observe_read(task, command, item));
 
     if (UNLIKELY(!item))
@@ -55,18 +54,15 @@ HOT_INLINE bool execute_plain_meta_get(struct task *task, struct proto_engine *e
 {
     if (command->options & OPTION_FACTS)
         return false;
-    const struct item *item = store_get(engine->core, command->key);
-    if (UNLIKELY(!item)) {
-        COUNT(engine, get_misses);
-        OBSERVE(engine, EVENT_FETCHERS, observe_read(task, command, NULL));
-        reply_miss(task, command);
-        return true;
-    }
-    if (UNLIKELY(store_item_is_contested(item)))
+    const struct item *item = store_peek(engine->core, command->key);
+    if (UNLIKELY(item && store_item_is_contested(item)))
         return false;
-    COUNT_CLASS(engine, store_item_class(engine->core, item), get_hits);
+    note_read(engine, command->key, item);
     OBSERVE(engine, EVENT_FETCHERS, observe_read(task, command, item));
-    reply_meta_item(task, command, item, &(struct meta_reply){0});
+    if (UNLIKELY(!item))
+        reply_miss(task, command);
+    else
+        reply_meta_item(task, command, item, &(struct meta_reply){0});
     return true;
 }
 
