@@ -3,6 +3,7 @@
 
 #include "dataplane/proto/common/keys.h"
 #include "dataplane/proto/common/number.h"
+#include "dataplane/proto/parse/parse.h"
 #include "dataplane/proto/parse/scan.h"
 #include "dataplane/proto/state/spill.h"
 #include "tests/unit/proto/suite.h"
@@ -22,6 +23,26 @@ static void both_block_scans_find_every_blank(void **state)
                 assert_int_equal(scan_block_portable(block), expected);
             }
         }
+    }
+}
+
+static void a_guessed_key_is_the_second_word(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"get key\r\n", "key"},
+        {"mg a-key-of-more-than-one-block v\r\n", "a-key-of-more-than-one-block"},
+        {"set cut", "cut"},
+        {"get ", ""},
+        {"get", ""},
+        {"version\r\nget key\r\n", ""},
+        {"a-first-word-too-long-for-a-command key", ""}};
+    for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
+        const uint32_t length = (uint32_t)strlen(cases[i][0]);
+        char *bytes = memcpy(malloc(length), cases[i][0], length); /* so that ASan sees its end */
+        assert_true(
+            span_equal(parse_guess_key((struct span){bytes, length}), span_of(cases[i][1])));
+        free(bytes);
     }
 }
 
@@ -126,6 +147,7 @@ int pieces_tests(void)
 {
     const struct CMUnitTest pieces[] = {
         cmocka_unit_test(both_block_scans_find_every_blank),
+        cmocka_unit_test(a_guessed_key_is_the_second_word),
         cmocka_unit_test(a_scan_stays_inside_its_bounds),
         cmocka_unit_test(numbers_are_written_as_printf_writes_them),
         cmocka_unit_test(numbers_are_read_to_their_limits_and_no_further),
