@@ -10,19 +10,21 @@
 
 #define SLICE_CHUNKS 64
 #define BUSY_SLICES_PER_MS 8
-#define BUSY_MS 100 /* after a read */
+#define BUSY_MS 100     /* after a read */
+#define SAVED_MS_MAX 10 /* a thread on host sockets asks only this often */
 
-/* While a core serves reads the sweep gets little of its time, unless room for prefixes runs low.
- */
+/* While a core serves reads the sweep gets little of its time, unless prefixes pile up. */
 static bool take_slice(struct sweep_pace *pace, const struct memory_core *core)
 {
     if (pace->ms != core->clock.now_ms) {
         const uint64_t reads = core->counters.read_hits + core->counters.read_misses;
+        const uint64_t saved_ms = RTE_MIN(core->clock.now_ms - pace->ms, (uint64_t)SAVED_MS_MAX);
         pace->ms = core->clock.now_ms;
         if (reads != pace->reads)
             pace->busy_until_ms = pace->ms + BUSY_MS;
         pace->reads = reads;
-        pace->slices_left = pace->ms < pace->busy_until_ms ? BUSY_SLICES_PER_MS : UINT64_MAX;
+        pace->slices_left =
+            pace->ms < pace->busy_until_ms ? saved_ms * BUSY_SLICES_PER_MS : UINT64_MAX;
     }
     if (!pace->slices_left)
         return flushes_pending(&core->clock.clock->flushes) > STORE_PREFIXES_MAX / 2;
@@ -87,8 +89,11 @@ bool prefix_sweep_upkeep(struct reclaim *reclaim, struct memory_core *core)
     struct prefix_sweep *sweep = &reclaim->prefix_sweep;
     if (!take_slice(&reclaim->cores[core->number].sweep_pace, core) || !lock_try(&sweep->lock))
         return false;
-    if (prefix_sweep_is_due(reclaim, core) && rcu_passed(core->memory, sweep->token))
+    if (prefix_sweep_is_due(reclaim, core) && rcu_passed(core->memory, sweep->token)) {
+        const uint32_t hazards = hazards_cover_all(core);
         step(reclaim, core, sweep);
+        hazards_restore(&core->hazards, hazards);
+    }
     lock_release(&sweep->lock);
     return prefix_sweep_is_due(reclaim, core);
 }

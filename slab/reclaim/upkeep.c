@@ -91,11 +91,7 @@ bool reclaim_upkeep(struct reclaim *reclaim, struct memory_core *core)
         return true;
     bool more = migrating && rehash_upkeep(reclaim, core);
     more |= expiring && expiry_upkeep(reclaim, core);
-    if (flushing) {
-        const uint32_t hazards = hazards_cover_all(core);
-        more |= prefix_sweep_upkeep(reclaim, core);
-        hazards_restore(&core->hazards, hazards);
-    }
+    more |= flushing && prefix_sweep_upkeep(reclaim, core);
     more |= moving && move_upkeep(reclaim, core);
     return more;
 }
