@@ -8,8 +8,8 @@
  *    an absent key take turns at the lock of its index table.
  * 3. Each write takes effect at one store: a replacement at the swap of the index's pointer, a
  *    removal at the delete from the index, an insertion when the state turns from UNLINKED to
- * LINKED. The old item is LOCKED before the releasing swap or delete, so a reader that comes after
- *    anybody who saw the change finds its hint no longer LINKED, and asks the index again.
+ *    LINKED. The old item is LOCKED before the releasing swap or delete, so a reader that comes
+ *    after anybody who saw the change finds its hint no longer LINKED, and asks the index again.
  * 4. Reuse. A removed item waits in limbo until every core has left the turn that it was in. The
  *    remover has a full fence between removal and reading the grace token; a core has one between
  *    going online and its first lookup. So either the remover waits for that core, or that core

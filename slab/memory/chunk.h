@@ -4,6 +4,7 @@
  *   FREE -> UNLINKED -> LINKED <-> LOCKED -> DEAD -> (grace period) -> FREE
  *                                               `--> (still pinned) -> ORPHAN -> FREE
  *
+ * - A DEAD item that no hazard pointer names may skip the grace period: see hazards.h.
  * - An item is in the index while it is LINKED or LOCKED, and is counted in the stats just as long.
  * - Only the holder of the lock changes a LOCKED item's kind, deadline or queue. Pins and the win
  *   change at any time, so every change to a visible state word is a compare-and-swap.

@@ -8,7 +8,8 @@
  * - hazard_add(), hazards_publish(), and then finding the item LINKED or still in the index;
  * - hazards_cover_all(), for a sweep that comes upon items by their addresses.
  * It may always load a chunk's state and try its lock, for a page changes class only after a real
- * grace period.
+ * grace period. So may whoever takes a header word only as advice, such as the age of the next
+ * victim.
  */
 #pragma once
 

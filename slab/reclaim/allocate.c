@@ -9,6 +9,8 @@
 #define ROUNDS_MAX 1024
 /* A page may be held for a moment by another core's write. */
 #define FRUITLESS_ROUNDS_MAX 8
+/* A running core soon lets go of the removed items that it reads; a descheduled one does not. */
+#define PATIENT_ROUNDS 16
 
 /* True if chunks are free now, or will be after a grace period. */
 static bool make_room(struct reclaim *reclaim, struct memory_core *core, struct slab_class *class,
@@ -52,6 +54,8 @@ static struct item *allocate_slowly(struct reclaim *reclaim, struct memory_core 
             core_cache_hurry(core);
             if ((chunk = core_cache_take(core, class, true)))
                 break;
+            if (round < PATIENT_ROUNDS && core_cache_awaits(core, class))
+                continue;
         }
         if (!make_room(reclaim, core, class, effort, item_chunks)) {
             if (effort < EFFORT_ANY || fruitless == (core->shared ? FRUITLESS_ROUNDS_MAX : 1))

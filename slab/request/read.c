@@ -1,6 +1,9 @@
 /* The read path: lookups ahead, and what a reader may do to an item. */
 #include "slab/request/request.h"
 
+/* Other cores may replace a hot key again and again. */
+#define PROTECT_TRIES_MAX 4
+
 static inline uint64_t word_at(const char *bytes)
 {
     uint64_t word;
@@ -98,10 +101,16 @@ __attribute__((flatten)) void store_look_ahead(struct store_core *core, struct s
 static struct item *find_protected(struct store_core *core, uint64_t digest)
 {
     struct item *item = index_find(core->index, digest);
-    for (struct item *added = NULL; core->local.shared && item && item != added;) {
-        hazard_add(&core->local.hazards, added = item);
+    for (unsigned tries = 0; core->local.shared && item; tries++) {
+        if (tries == PROTECT_TRIES_MAX) {
+            hazards_cover_all(&core->local);
+            return index_find(core->index, digest);
+        }
+        const struct item *added = item;
+        hazard_add(&core->local.hazards, added);
         hazards_publish();
-        item = index_find(core->index, digest);
+        if ((item = index_find(core->index, digest)) == added)
+            break;
     }
     return item;
 }
