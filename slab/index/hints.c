@@ -111,9 +111,10 @@ static void search(const struct index_generation *generation, const uint64_t *di
     }
 }
 
-static void search_both(const struct index_generation *current, const uint64_t *digests,
-                        unsigned count, void **data)
+void index_find_bulk(const struct index *index, const uint64_t *digests, unsigned count,
+                     void **data)
 {
+    const struct index_generation *current = acquire_load(&index->current);
     const struct index_generation *previous = acquire_load(&current->previous);
     void *earlier[INDEX_BULK_MAX];
     if (unlikely(previous))
@@ -121,12 +122,6 @@ static void search_both(const struct index_generation *current, const uint64_t *
     search(current, digests, count, data);
     for (unsigned i = 0; unlikely(previous) && i < count; i++)
         data[i] = data[i] ? data[i] : earlier[i];
-}
-
-void index_find_bulk(const struct index *index, const uint64_t *digests, unsigned count,
-                     void **data)
-{
-    search_both(acquire_load(&index->current), digests, count, data);
 }
 
 void index_foresee(const struct index *index, uint64_t digest)
@@ -139,8 +134,8 @@ void index_foresee(const struct index *index, uint64_t digest)
     }
 }
 
-void index_warm(const struct index_generation *generation, const uint64_t *digests, unsigned count)
+void index_warm(const struct index *index, const uint64_t *digests, unsigned count)
 {
     void *data[INDEX_BULK_MAX];
-    search_both(generation, digests, count, data);
+    index_find_bulk(index, digests, count, data);
 }

@@ -21,7 +21,7 @@
 #define INDEX_TABLES_MAX 64
 #define INDEX_TABLE_SLOTS_MAX (UINT64_C(1) << 27) /* rte_hash's offsets wrap at twice this */
 #define INDEX_KEYS_MAX (INDEX_TABLE_SLOTS_MAX * 48)
-#define INDEX_BULK_MAX 63 /* a bulk of 64 can miss keys that are present */
+#define INDEX_BULK_MAX 64
 #define INDEX_BUCKET_SLOTS 8
 #define INDEX_SECRET_BYTES 192
 #define INDEX_SLICE_KEYS 16
@@ -176,8 +176,8 @@ void index_find_bulk(const struct index *index, const uint64_t *digests, unsigne
                      void **data);
 /* Asks for the digest's buckets, and does not wait for them. */
 void index_foresee(const struct index *index, uint64_t digest);
-/* Brings the digests' buckets into the cache, all at once, in this generation and the previous. */
-void index_warm(const struct index_generation *generation, const uint64_t *digests, unsigned count);
+/* Brings the digests' buckets into the cache, all at once. */
+void index_warm(const struct index *index, const uint64_t *digests, unsigned count);
 
 /* layout.c: pure. */
 

@@ -78,7 +78,7 @@ unsigned evict_from_class(struct reclaim *reclaim, struct memory_core *core,
         __builtin_prefetch(ghost_bucket(&reclaim->policy->ghosts, digests[i]), 1);
     }
     if (victims.count > 1)
-        index_warm(acquire_load(&reclaim->index->current), digests, victims.count);
+        index_warm(reclaim->index, digests, victims.count);
     for (unsigned i = 0; i < victims.count; i++) {
         reclaim->cores[core->number].evicted_bytes += item_total_bytes(memory, victims.items[i]);
         count_victim(reclaim, core, victims.items[i], digests[i]);

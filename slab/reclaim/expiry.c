@@ -148,7 +148,7 @@ static unsigned remove_all(struct reclaim *reclaim, struct memory_core *core,
     if (victims->count > 1) {
         for (unsigned i = 0; i < victims->count; i++)
             digests[i] = item_digest(reclaim->index, victims->items[i]);
-        index_warm(acquire_load(&reclaim->index->current), digests, victims->count);
+        index_warm(reclaim->index, digests, victims->count);
     }
     for (unsigned i = 0; i < victims->count; i++)
         evict_dead(reclaim, core, victims->items[i]);

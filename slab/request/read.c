@@ -75,7 +75,7 @@ __attribute__((flatten)) void store_look_ahead(struct store_core *core, struct s
     const struct index *index = core->index;
     const uint32_t turn = core->local.turn;
     while (count) {
-        /* Even bulks: 64 keys as 63 and 1 would leave the last to wait for memory alone. */
+        /* Even bulks: 65 keys as 64 and 1 would leave the last to wait for memory alone. */
         const unsigned bulks = (count + INDEX_BULK_MAX - 1) / INDEX_BULK_MAX;
         const unsigned bulk = bulks == 1 ? count : count / bulks;
         uint64_t digests[INDEX_BULK_MAX];

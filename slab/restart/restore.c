@@ -84,7 +84,7 @@ static void link_batch(struct reclaim *reclaim, struct memory_core *core, struct
 {
     const uint64_t unused = reclaim->policy->eviction.has_probation ? 0 : STATE_MAIN;
     uint64_t *write_floor = &core->clock.clock->flushes.write_floor;
-    index_warm(reclaim->index->current, batch->digests, batch->count);
+    index_warm(reclaim->index, batch->digests, batch->count);
     for (unsigned i = 0; i < batch->count; i++) {
         struct item *item = batch->items[i];
         uint64_t state = item->state & ~(STATE_KIND | STATE_PINS | unused);
