@@ -10,12 +10,9 @@
 #include <math.h>
 
 #include "slab/policy/policy.h"
+#include "slab/policy/shares.h"
 
-#define GAIN_OVER_LOSS 1.25
-#define TURNOVER_RATIO 2.0
-
-/* The figures halve whenever this share of the memory has been evicted, and with time. */
-#define HALF_LIFE_SHARE 0.5
+/* The figures halve with time, too. */
 #define HALF_LIFE_MS 60000.0
 /* But a cache of few items needs a longer memory than that to tell anything from noise. */
 #define HALF_LIFE_EVICTIONS_MIN 256.0
@@ -175,7 +172,7 @@ static void observe_class(struct policy *policy, const struct slab_class *class)
 static void fade(struct policy *policy, uint64_t now_ms)
 {
     const double limit = relaxed_load(&policy->memory->arena.limit_pages);
-    const double age = fmin(policy->unfaded_pages / (limit * HALF_LIFE_SHARE),
+    const double age = fmin(policy->unfaded_pages / (limit / HALF_LIFE_DIVISOR),
                             policy->unfaded_evictions / HALF_LIFE_EVICTIONS_MIN) +
                        ((double)now_ms - (double)policy->faded_ms) / HALF_LIFE_MS;
     if (age < 1)

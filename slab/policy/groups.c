@@ -6,11 +6,7 @@
 #include <rte_bitops.h>
 #include <rte_common.h>
 
-/* As in balance.c and supply.c. */
-#define GAIN_OVER_LOSS 1.25F
-#define TURNOVER_RATIO 2
-#define HALF_LIFE_DIVISOR 2
-#define STARTER_SHARE_DIVISOR 64
+#include "slab/policy/shares.h"
 
 #define WEIGH_SHARE_DIVISOR 16
 /* About a page. A class keeps its last. */

@@ -5,6 +5,7 @@
  * by packing a class's items closer. A class that then turns out to have needed what it gave keeps
  * more for as long as it is written to, so that two classes do not pass one page to and fro.
  */
+#include "slab/policy/shares.h"
 #include "slab/reclaim/internal.h"
 
 /* The most slices that one write spends on a move to its class. */
@@ -14,7 +15,6 @@
 /* A class that has not evicted of late grows to this before it does, as memcached's first page is.
  */
 #define STARTER_BYTES (UINT64_C(1) << 20)
-#define STARTER_SHARE_DIVISOR 64
 #define STARTER_ITEMS 3
 #define STARTER_ITEMS_SHARE_DIVISOR 8
 
