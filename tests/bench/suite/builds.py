@@ -28,8 +28,17 @@ def _in_memory(bench, options, build):
 def _on_vhost(bench, data, options, build):
     with bench.peers() as peers:
         server = peers.slabwire_vhost(binary=build / "slabwire").fill(**data)
-        with server.paced(**PACE, **options) as run:
+        with contextlib.ExitStack() as stack:
+            load = stack.enter_context(server.paced(**PACE, **options))
+
+            def run():
+                with server.awake():
+                    return load.run()
+
+            run()  # it connects
             yield run
+            with server.awake():
+                stack.close()
 
 
 def _compare(bench, work, link, figure, start):

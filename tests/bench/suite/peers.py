@@ -109,18 +109,6 @@ class VhostPeer(Peer):
     def _generator(self, bypass):
         return self._bypass(f"net_virtio_user0,path={self.path},queues=1,queue_size=1024")
 
-    @contextlib.contextmanager
-    def paced(self, **options):
-        """Yields a function that makes one run, always on the same connections."""
-        def run():
-            with self.awake():
-                return load.run()
-
-        with generator.paced(*self._generator(False), *flags(**self.defaults, **options)) as load:
-            run()
-            yield run
-            os.killpg(self.process.pid, signal.SIGCONT)  # to hear the client go
-
 
 class VhostAppliance(VhostPeer):
     """slabwire there. It tells through `host.listen` how long its core had work."""
