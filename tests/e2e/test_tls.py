@@ -71,30 +71,12 @@ class Secured:
         rig.wait_until(lambda: expected.items() <= self.stats().items(), str(expected))
 
 
-class Records:
+class Records(rig.TlsRecords):
     """A client that has its records in hand."""
 
     def __init__(self, server, version=ssl.TLSVersion.TLSv1_3, piece=1 << 20):
-        self.socket, self.piece = server.raw(), piece
-        self.incoming, self.outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-        self.tls = server.context(version).wrap_bio(self.incoming, self.outgoing)
+        super().__init__(server.raw(), server.context(version), piece)
         self.until_done(self.tls.do_handshake)
-
-    def flush(self):
-        data = self.outgoing.read()
-        for start in range(0, len(data), self.piece):
-            self.socket.sendall(data[start:start + self.piece])
-
-    def until_done(self, step):
-        while True:
-            try:
-                return step()
-            except ssl.SSLWantReadError:
-                self.flush()
-                data = self.socket.recv(1 << 16)
-                if not data:
-                    raise EOFError from None
-                self.incoming.write(data)
 
     def seal(self, text):
         self.flush()

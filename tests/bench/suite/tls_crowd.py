@@ -13,6 +13,8 @@ import socket
 import ssl
 import time
 
+import rig
+
 CROWD = 2000
 INTERVAL_NS = 250_000
 QUIET_S = 1
@@ -57,29 +59,14 @@ def _probe(address, pipe):
         pipe.send(sorted(times_ns)[len(times_ns) * 99 // 100] / 1000)
 
 
-class _Newcomer:
+class _Newcomer(rig.TlsRecords):
     """Its hello is made beforehand, so that all can be sent at once."""
 
     def __init__(self, context):
-        self.socket = socket.socket()
+        super().__init__(socket.socket(), context)
         self.socket.settimeout(PATIENCE_S)
-        self.incoming, self.outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-        self.tls = context.wrap_bio(self.incoming, self.outgoing)
         with contextlib.suppress(ssl.SSLWantReadError):
             self.tls.do_handshake()
-
-    def flush(self):
-        self.socket.sendall(self.outgoing.read())
-
-    def until_done(self, step):
-        while True:
-            try:
-                return step()
-            except ssl.SSLWantReadError:
-                self.flush()
-                data = self.socket.recv(1 << 16)
-                assert data, "the server turned a client away"
-                self.incoming.write(data)
 
 
 def _join(newcomers, address):

@@ -20,9 +20,10 @@ from .lab import Lab, interrupt_on_signals
 from .network import Network
 from .process import Process, wait_until
 from .servers import BINARY, MEMCACHED, ROOT, Appliance, Memcached, Server, planned_bytes
+from .tls import TlsRecords
 
 __all__ = [
     "Appliance", "BINARY", "FrameSocket", "Host", "Lab", "MEMCACHED", "Memcached", "Network",
-    "Process", "ROOT", "Server", "TextClient", "UdpClient", "interrupt_on_signals", "planned_bytes",
-    "wait_until",
+    "Process", "ROOT", "Server", "TextClient", "TlsRecords", "UdpClient", "interrupt_on_signals",
+    "planned_bytes", "wait_until",
 ]
