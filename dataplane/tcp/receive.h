@@ -25,8 +25,8 @@ static inline uint32_t tcp_receive_offer(const struct tcp_stack *stack,
     if (!tcp_input_is_ample(stack))
         return stack->window_bytes - tcp_min(stack->window_bytes, connection->unread);
     if (connection->flags & TCP_FLAG_GRANTED)
-        return tcp_min(
-            room, tcp_max(TCP_UPLOAD_GRANT_BYTES, tcp_budget_upload_window(stack, connection)));
+        return tcp_min(room, tcp_max(tcp_upload_grant_bytes(stack),
+                                     tcp_budget_upload_window(stack, connection)));
     if (connection->flags & uploading)
         return tcp_min(room, tcp_budget_upload_window(stack, connection));
     return tcp_min(room, stack->window_bytes);

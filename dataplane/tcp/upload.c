@@ -14,7 +14,7 @@
 
 void tcp_upload_join(struct tcp_stack *stack, struct tcp_connection *connection)
 {
-    bool crowded = tcp_max(stack->uploaders, stack->uploaders_before) > CROWD_UPLOADERS;
+    bool crowded = tcp_upload_crowd(stack) > CROWD_UPLOADERS;
     bool behind = stack->input_waits || !TAILQ_EMPTY(&stack->upload_line);
 
     if (!crowded || !behind || connection->send_head ||
@@ -39,7 +39,8 @@ bool tcp_is_held_back(const struct tcp_connection *connection)
     return connection->flags & TCP_FLAG_IN_LINE;
 }
 
-/* A shortage, a small buffer or a peer without window scaling makes for less than a full grant. */
+/* A large crowd, a shortage, a small buffer or a peer without window scaling makes for less than a
+ * full grant. */
 static uint32_t grant_interval_us(const struct tcp_stack *stack,
                                   const struct tcp_connection *connection)
 {

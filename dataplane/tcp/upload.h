@@ -13,6 +13,20 @@
 
 /* Several frames, since each grant costs two ACKs: one opens the window, and one closes it. */
 #define TCP_UPLOAD_GRANT_BYTES (256U << 10)
+#define TCP_UPLOAD_GRANT_BYTES_MIN (64U << 10)
+/* The last in line waits for all the others' grants, so a larger crowd gets smaller ones. */
+#define TCP_UPLOAD_LAP_BYTES (128U << 20)
+
+static inline uint32_t tcp_upload_crowd(const struct tcp_stack *stack)
+{
+    return tcp_max(stack->uploaders, stack->uploaders_before);
+}
+
+static inline uint32_t tcp_upload_grant_bytes(const struct tcp_stack *stack)
+{
+    const uint32_t share = TCP_UPLOAD_LAP_BYTES / tcp_max(tcp_upload_crowd(stack), 1);
+    return tcp_min(tcp_max(share, TCP_UPLOAD_GRANT_BYTES_MIN), TCP_UPLOAD_GRANT_BYTES);
+}
 
 /* After tcp_budget_count_uploader(). Puts it in line, if there is a crowd. */
 void tcp_upload_join(struct tcp_stack *stack, struct tcp_connection *connection);
