@@ -25,6 +25,7 @@
 
 #define CORES_MAX 64
 #define CONTROL_TICK_US 10000
+#define SETTLING_TICKS 1000
 
 /* Less than any item takes, so that a fill of memory.size divided by this overflows the cache. */
 #define ITEM_BYTES_BELOW 32
@@ -56,6 +57,15 @@ static void run_cores(struct core *cores, const struct options *options, struct 
             store_maintain(store);
             rte_delay_us_sleep(CONTROL_TICK_US);
         }
+    }
+}
+
+/* Once the item count holds still the index is cut to fit, which is no part of a request's cost. */
+static void settle(struct memory_link *link, struct store *store)
+{
+    for (unsigned tick = 0; tick < SETTLING_TICKS; tick++) {
+        store_maintain(store);
+        memory_link_idle(link);
     }
 }
 
@@ -170,6 +180,7 @@ int main(int argc, char **argv)
     make_workers(cores, &options, &plan, store);
     struct options fill = fill_of(&options);
     run_cores(cores, &fill, store);
+    settle(&cores[0].link, store);
     lock_times_reset(store);
     run_cores(cores, &options, store);
     lock_times_print(store);

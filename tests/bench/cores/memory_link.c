@@ -19,6 +19,8 @@
 #define UPKEEP_IDLE_INTERVAL_NS 200000
 #define UPKEEP_BUSY_INTERVAL_NS 20000
 
+#define IDLE_SLICES_MAX 10000
+
 static void queue_put(struct frame_queue *queue, struct rte_mbuf **frames, unsigned count)
 {
     if (count > MEMORY_LINK_FRAMES - queue->end)
@@ -38,6 +40,18 @@ static unsigned queue_take(struct frame_queue *queue, struct rte_mbuf **frames, 
     return count;
 }
 
+static struct worker_time time_of(const struct memory_link *link)
+{
+    return (struct worker_time){link->now_ns / 1000, link->wall_offset_ms + link->now_ns / 1000000};
+}
+
+void memory_link_idle(struct memory_link *link)
+{
+    for (unsigned slice = 0; slice < IDLE_SLICES_MAX && worker_upkeep(link->worker, time_of(link));
+         slice++)
+        continue;
+}
+
 /* All the worker's time is spent in here, and callgrind is told the name. */
 static __attribute__((noinline)) void memory_link_serve(struct memory_link *link)
 {
@@ -45,8 +59,7 @@ static __attribute__((noinline)) void memory_link_serve(struct memory_link *link
     uint64_t before = rte_rdtsc_precise();
 
     do {
-        struct worker_time now = {link->now_ns / 1000,
-                                  link->wall_offset_ms + link->now_ns / 1000000};
+        struct worker_time now = time_of(link);
         unsigned count = queue_take(&link->requests, frames, NET_BURST_MAX);
 
         worker_turn(link->worker, frames, count, now);

@@ -31,3 +31,6 @@ struct memory_link {
 };
 
 void memory_link_init(struct memory_link *link, unsigned index, const struct options *options);
+/* Does the store's waiting upkeep, as an idle core would between two ticks of the control thread.
+ */
+void memory_link_idle(struct memory_link *link);
