@@ -11,7 +11,7 @@
 
 #define SIZES_PER_SLICE 256
 #define SIZES_STEP_BYTES 8
-#define CHAIN_LINK_BYTES 32 /* the most that each further chunk of a chain adds */
+#define CHAIN_WASTE_DIVISOR 16 /* its last chunk, its links, and a share of a last page */
 
 enum phase {
     PHASE_IDLE,
@@ -29,6 +29,7 @@ struct advisor {
     enum phase phase;
     uint32_t read_to_bytes;
     uint64_t items;
+    uint64_t chained_bytes;
     struct advice_classes current;
     uint64_t current_chunks[STORE_CLASSES_MAX];
     struct advice_search search;
@@ -59,7 +60,7 @@ static void begin_run(struct advisor *advisor, const struct store *store)
     struct advice_classes *current = &advisor->current;
     advisor->runs_started++;
     advisor->read_to_bytes = 0;
-    advisor->items = 0;
+    advisor->items = advisor->chained_bytes = 0;
     memset(advisor->current_chunks, 0, sizeof(advisor->current_chunks));
     current->count = store_class_count(store);
     for (unsigned i = 0; i < current->count; i++) {
@@ -90,18 +91,19 @@ static bool read_sizes(struct advisor *advisor, const struct store *store)
             return false;
         advisor->read_to_bytes = size.bytes;
         advisor->items += size.count;
-        /* A chain is chunks of one class, taken here to be as few as can hold it. */
-        uint32_t room = largest - CHAIN_LINK_BYTES;
-        uint32_t chunks = size.bytes > largest ? (size.bytes + room - 1) / room : 1;
-        add_chunks(advisor, chunks > 1 ? size.bytes / chunks + CHAIN_LINK_BYTES : size.bytes,
-                   chunks * size.count);
+        /* A chain takes the class that wastes least, which is little in any table. */
+        if (size.bytes > largest)
+            advisor->chained_bytes +=
+                (size.bytes + size.bytes / CHAIN_WASTE_DIVISOR) * (uint64_t)size.count;
+        else
+            add_chunks(advisor, size.bytes, size.count);
     }
     return true;
 }
 
 static uint64_t current_bytes(const struct advisor *advisor)
 {
-    uint64_t bytes = 0;
+    uint64_t bytes = advisor->chained_bytes;
     for (unsigned i = 0; i < advisor->current.count; i++)
         bytes += search_class_bytes(&advisor->search, advisor->current.chunk_bytes[i],
                                     advisor->current_chunks[i]);
@@ -121,7 +123,8 @@ static bool cache_is_full(const struct advisor *advisor, const struct store *sto
 static void finish_run(struct advisor *advisor)
 {
     struct advice advice = {.items = advisor->items, .current_bytes = current_bytes(advisor)};
-    advice.advised_bytes = search_choose(&advisor->search, &advice.classes);
+    advice.advised_bytes =
+        advisor->chained_bytes + search_choose(&advisor->search, &advice.classes);
     if (advice.advised_bytes >= advice.current_bytes) {
         advice.advised_bytes = advice.current_bytes;
         advice.classes = advisor->current;

@@ -31,7 +31,7 @@ def saving_percent(appliance, items, rounds=1):
 
 @pytest.mark.parametrize("sizes", [
     pytest.param([3, 700, 5000], id="three sizes"),
-    pytest.param([100] * 400 + [530000, 660000, 800000], id="chains", marks=pytest.mark.slow)])
+    pytest.param([520] * 1500 + [530000, 660000, 800000], id="chains", marks=pytest.mark.slow)])
 def test_the_saving_is_as_forecast(link, sizes):
     count = (40 << 20) * len(sizes) // sum(sizes)
     items = [(b"key%06d" % i, sizes[i % len(sizes)]) for i in range(count)]
