@@ -1,5 +1,8 @@
 #include "slab/policy/duel.h"
 
+#include <rte_bitops.h>
+#include <rte_common.h>
+
 /* The sample is halved or doubled to keep the miniatures between so many items. */
 #define SAMPLE_ITEMS_MIN 700
 #define SAMPLE_ITEMS_MAX 1800
