@@ -170,8 +170,6 @@ int main(int argc, char **argv)
         return 2;
     if (options.cores < 1 || options.cores > CORES_MAX || options.cores >= rte_lcore_count())
         errx(EXIT_FAILURE, "there are 1 to %d cores, each with an lcore of its own", CORES_MAX);
-    if (options.paced && options.cores > 1)
-        errx(EXIT_FAILURE, "--paced is for one core");
 
     make_plan(&plan, &config, &options);
     struct store *store = store_create(&plan.store, clock_store_time(), &error);

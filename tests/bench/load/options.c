@@ -43,7 +43,7 @@ static const struct option_row {
     {"--rate", KIND_REAL, AT(rate), "offer this many requests a second, at random times"},
     {"--warm-seconds", KIND_REAL, AT(warm_seconds), "how long to run before measuring"},
     {"--seconds", KIND_REAL, AT(seconds), "how long to measure"},
-    {"--paced", KIND_SWITCH, AT(paced), "a run for each byte of input; not in bench-sockets"},
+    {"--paced", KIND_SWITCH, AT(paced), "a core runs once a byte of input; not in bench-sockets"},
     {"--cores", KIND_COUNT, AT(cores), "workers, in bench-cores"},
     {"--memory-mib", KIND_COUNT, AT(memory_mib), "memory.size, in bench-cores"},
     {"--frame-ns", KIND_COUNT, AT(frame_ns), "for valgrind: bench-cores' clock ticks by frames"},

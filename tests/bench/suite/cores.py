@@ -3,6 +3,7 @@
 from functools import partial
 
 from . import in_memory
+from .paired import compare
 from .table import Row
 
 SCALING = {"uniform gets": {"set_percent": 0}, "gets of one key": {"set_percent": 0, "keys": 1},
@@ -17,7 +18,6 @@ def measure(bench):
         yield Row(work, "memory", "instructions a key",
                   [in_memory.instructions(bench, bench.build, **options)])
     for work, options in SCALING.items():
-        got = bench.take_turns(one=partial(run, cores=1, **options),
-                               two=partial(run, cores=2, **options))
-        yield Row(f"Two cores, {work}", "memory", "M/s", got["two"].millions, "one core",
-                  got["one"].millions)
+        start = partial(in_memory.paced_rate, bench, bench.build, **options)
+        comparison = compare(bench.repeats, partial(start, cores=2), start, 1e-6)
+        yield comparison.row(f"Two cores, {work}", "memory", "M/s", "one core")

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from . import generator, stalls
+from .paired import PACE
 from .peers import EAL, flags
 
 NEW_KEYS = {"set_percent": 100, "keys": 4_000_000_000, "memory_mib": 64, "value_bytes": 100}
@@ -45,6 +46,18 @@ def paced(bench, build, prefix=(), **options):
     with generator.paced(*prefix, *_command(bench, build, **options)) as load:
         load.figures()  # the fill's
         yield load
+
+
+@contextlib.contextmanager
+def paced_rate(bench, build, cores=1, **options):
+    """Gives a function that runs one slice on all cores at once, and returns their rate."""
+    with paced(bench, build, cores=cores, **PACE, **options) as load:
+        def run():
+            for _ in range(cores):
+                load.start()
+            return sum(load.figures()["rate"] for _ in range(cores))
+
+        yield run
 
 
 def instructions(bench, build, profile=None, **options):

@@ -1,4 +1,4 @@
-"""The ratio of two builds' figures, with an interval, on a machine whose speed drifts.
+"""The ratio of two servers' figures, with an interval, on a machine whose speed drifts.
 
 The two alternate in slices that are shorter than the drift. Each start of a process also brings its
 own luck, in where its memory lies, so the interval comes from the spread between several starts.
@@ -8,7 +8,10 @@ import dataclasses
 import math
 import statistics
 
+from .table import Row
+
 SLICE_S = 0.03
+PACE = {"seconds": SLICE_S, "warm_seconds": SLICE_S / 6}
 SLICES = 24  # of each build, for each start
 
 # Student's t for 95%, by degrees of freedom from 1. The last serves for any more.
@@ -37,3 +40,17 @@ class Comparison:
             t = T_95[min(len(logs) - 1, len(T_95)) - 1]
             margin = t * statistics.stdev(logs) / math.sqrt(len(logs))
         return math.exp(mean), math.exp(mean - margin), math.exp(mean + margin)
+
+    def row(self, work, link, unit, other_name):
+        ratio, low, high = self.interval()
+        return Row(work, link, unit, self.ours,
+                   f"{other_name}; paired {ratio:.3f}, {low:.3f} to {high:.3f}", self.other)
+
+
+def compare(starts, start_ours, start_other, scale=1):
+    """Each `start_` is a context manager, which gives the function that runs a slice."""
+    comparison = Comparison()
+    for _ in range(starts):
+        with start_ours() as ours, start_other() as other:
+            comparison.add_start(lambda: ours() * scale, lambda: other() * scale)
+    return comparison
