@@ -18,6 +18,7 @@
 
 #include "app/common/machine.h"
 #include "app/eal_arguments.h"
+#include "app/eal_drivers.h"
 #include "dataplane/common/log.h"
 
 struct eal {
@@ -78,7 +79,8 @@ static bool initialise(struct eal *eal, const struct config *config,
     int taken = rte_eal_init(arguments->count, arguments->items);
     int failure = rte_errno;
     remove_runtime_directory();
-    /* The EAL has loaded every driver that is installed, and at most one will run again. */
+    eal_drivers_allow_all();
+    /* For a PCI device the EAL has loaded every driver, and at most one will run again. */
     dl_iterate_phdr(release_clean_pages, NULL);
     /* Without a port nothing polls, and the scheduler knows best where each thread runs. */
     if (!config_has_port(config) && !config_is_set(config, "cores.control"))
@@ -115,6 +117,9 @@ static bool start(struct eal *eal, const struct eal_request *request, struct pla
     /* That has been warned of, and the store need not do so again. */
     if (!arguments.arena_on_hugepages && !plan->store.state_file)
         plan->store.hugepages = STORE_HUGEPAGES_OFF;
+    /* Any driver may be the one for a PCI device, or for what the `eal` arguments ask. */
+    if (!request->config->eal.count && (!request->port || request->port->library[0]))
+        eal_drivers_restrict(request->port ? request->port->library : "");
     return initialise(eal, request->config, &arguments, error);
 }
 

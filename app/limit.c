@@ -6,7 +6,7 @@
 
 #include "app/common/machine.h"
 
-/* While it starts, the EAL has every installed driver in memory. The kernel can take that back. */
+/* While it starts, the EAL may have every installed driver in memory. The kernel can take that. */
 #define START_BYTES (40 * MIB)
 #define MACHINE_MARGIN_BYTES_MAX (4096 * MIB)
 /* The fractions of the limit that TCP's two kinds of buffer may take by default. */

@@ -3,8 +3,8 @@ subdir('tools/capture')
 subdir('tools/copy')
 
 app_sources = files(
-    'appliance.c', 'control.c', 'eal.c', 'eal_arguments.c', 'handover.c', 'observer.c', 'plan.c',
-    'process.c', 'ready.c', 'secrets.c', 'settings.c', 'state_plan.c',
+    'appliance.c', 'control.c', 'eal.c', 'eal_arguments.c', 'eal_drivers.c', 'handover.c',
+    'observer.c', 'plan.c', 'process.c', 'ready.c', 'secrets.c', 'settings.c', 'state_plan.c',
     'check.c', 'encryption.c', 'preflight.c', 'limit.c', 'limit_watch.c', 'live.c', 'reload.c',
     'capture/service.c',
     'common/acceptor.c', 'common/cgroup.c', 'common/machine.c',

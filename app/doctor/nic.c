@@ -79,12 +79,14 @@ static bool has_plugin(const char *name)
     return has;
 }
 
-void doctor_check_plugin(struct doctor_report *report, const char *driver, const char *package)
+void doctor_check_plugin(struct doctor_report *report, const char *driver, const char *library)
 {
     char name[64];
-    snprintf(name, sizeof(name), "net_%s", package);
-    for (char *dash; (dash = strchr(name, '-'));)
-        *dash = '_';
+    char package[64];
+    snprintf(name, sizeof(name), "net_%s", library);
+    snprintf(package, sizeof(package), "%s", library);
+    for (char *underscore; (underscore = strchr(package, '_'));)
+        *underscore = '-';
     /* Only advice: a static build has its drivers inside, and `eal` can name other folders. */
     if (!has_plugin(name))
         doctor_say(report, DOCTOR_ADVICE, "driver",
@@ -109,7 +111,7 @@ struct port_needs doctor_check_port(struct doctor_report *report, const struct p
         if (driver->on_interface)
             check_interface(report, port);
     }
-    if (driver->package)
-        doctor_check_plugin(report, driver->name, driver->package);
+    if (driver->library)
+        doctor_check_plugin(report, driver->name, driver->library);
     return needs;
 }

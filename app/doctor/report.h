@@ -21,8 +21,8 @@ void doctor_say(struct doctor_report *report, enum doctor_verdict verdict, const
                 const char *format, ...) __attribute__((format(printf, 4, 5)));
 
 struct port_needs doctor_check_port(struct doctor_report *report, const struct port_params *port);
-/* `package` is the end of its Debian package's name. */
-void doctor_check_plugin(struct doctor_report *report, const char *driver, const char *package);
+/* The driver is in librte_net_LIBRARY.so. */
+void doctor_check_plugin(struct doctor_report *report, const char *driver, const char *library);
 /* For a NIC behind no IOMMU. uio needs root as well. */
 void doctor_check_privileges(struct doctor_report *report, bool needs_root);
 

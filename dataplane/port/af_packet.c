@@ -331,7 +331,7 @@ static unsigned packet_transmit(struct port_queue *queue, struct rte_mbuf **fram
 const struct driver driver_af_packet = {
     .name = "af_packet",
     .vdev_name = "net_af_packet0",
-    .package = "af-packet",
+    .library = "af_packet",
     .restores_tags = true,
     .on_interface = true,
     .check_params = interface_check_params,

@@ -146,7 +146,7 @@ static bool xdp_attach(struct port *port, struct port_error *error)
 const struct driver driver_af_xdp = {
     .name = "af_xdp",
     .vdev_name = "net_af_xdp0",
-    .package = "af-xdp",
+    .library = "af_xdp",
     .rx_descriptors = 2 * RING_FRAMES,
     .tx_descriptors = RING_FRAMES,
     .on_interface = true,

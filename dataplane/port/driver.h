@@ -24,7 +24,7 @@ struct port_layout {
 struct driver {
     const char *name;      /* as in port.driver */
     const char *vdev_name; /* NULL on the PCI bus */
-    const char *package;   /* Debian's librte-net-PACKAGE holds the driver */
+    const char *library;   /* librte_net_LIBRARY.so holds the driver */
     unsigned rx_descriptors;
     unsigned tx_descriptors;
     unsigned tx_mbufs;     /* that a transmit ring may keep, if it takes them from our pool */

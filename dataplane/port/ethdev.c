@@ -86,9 +86,9 @@ bool ethdev_probe(struct port *port, struct port_error *error)
                          "librte-net-`), and see what `slabwire --doctor` says",
                          port->params.device);
     return port_fail(error, "port.driver",
-                     "DPDK could not open %s with its %s driver. Check that the driver's package "
-                     "is installed (`apt search librte-net-%s`); -vv shows DPDK's reasons",
-                     port->params.device, driver->name, driver->package);
+                     "DPDK could not open %s with its %s driver. Check that librte_net_%s is "
+                     "installed (`apt search librte-net-`); -vv shows DPDK's reasons",
+                     port->params.device, driver->name, driver->library);
 }
 
 bool ethdev_fail(const struct port *port, const char *step, int result, struct port_error *error)

@@ -142,6 +142,7 @@ bool port_preflight(const struct port_params *params, struct port_needs *needs,
     if (driver->vdev_name) {
         port_needs_add(needs, "--no-pci");
         port_needs_add(needs, "--iova-mode=va");
+        snprintf(needs->library, sizeof(needs->library), "librte_net_%s", driver->library);
     }
     struct port_layout layout = port_layout(params);
     return driver->preflight(params, &layout, needs, error) &&

@@ -59,8 +59,9 @@ uint32_t port_mbuf_bytes(const struct port_params *params);
 
 /* What the port asks of the EAL, found out before it starts. */
 struct port_needs {
-    bool hugepages; /* the driver cannot work without */
-    int numa_node;  /* the device's, or -1 */
+    bool hugepages;   /* the driver cannot work without */
+    int numa_node;    /* the device's, or -1 */
+    char library[32]; /* a virtual device's driver, as in "librte_net_vhost"; empty for PCI */
     unsigned argument_count;
     char arguments[20][PORT_DEVARGS_MAX];
 };

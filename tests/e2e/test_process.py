@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import select
 import signal
 import socket
@@ -116,6 +117,16 @@ def test_a_device_added_through_eal_is_closed_too(link, run_directory):
     assert (run_directory / "sock").exists()
     assert appliance.stop() == 0
     assert not list(run_directory.iterdir())
+
+
+def test_only_the_driver_in_use_is_loaded(link, run_directory):
+    def drivers(pid):
+        return set(re.findall(r"/librte_net_(\w+)\.so", Path(f"/proc/{pid}/maps").read_text()))
+
+    assert drivers(link.appliance().pid) == {"af_packet"}
+    host = link.server.start(rig.BINARY, "-s", run_directory / "sock")
+    host.wait_for_log("ready:")
+    assert drivers(host.pid) == set()
 
 
 def test_shutdown_is_obeyed_only_when_enabled(link):
