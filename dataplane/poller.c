@@ -4,6 +4,7 @@
 #include <rte_cycles.h>
 
 #include "dataplane/clock.h"
+#include "dataplane/port/counters.h"
 
 /* Even with no frames and no timers, neighbours age and the guest is looked at. */
 #define TURN_INTERVAL_US 1000
@@ -15,6 +16,12 @@
 /* A client's next request tends to follow its last reply closely, and waking costs more. */
 #define SPIN_BEFORE_SLEEP_US 100
 #define SLEEP_MAX_US 10000
+
+/*
+ * A turn's output is sent at its end. Where each frame draws so much, that of a whole burst would
+ * have left the CPU's cache by then, so bursts are kept to the least that counts as busy.
+ */
+#define HEAVY_BYTES_A_FRAME 8192
 
 /* At a stop, for the last replies and the FINs: time for one retransmission. */
 #define FAREWELL_US 500000
@@ -66,6 +73,8 @@ void poller_init(struct poller *poller, struct port *port, unsigned index, struc
     *poller = (struct poller){
         .port = port,
         .queue = port_queue(port, index),
+        .traffic = port_counters(port, index),
+        .burst_frames = NET_BURST_MAX,
         .tap = tap,
         .may_sleep = may_sleep,
         .link_generation = port_link_generation(port),
@@ -127,6 +136,7 @@ static void poller_turn(struct poller *poller, struct rte_mbuf **frames, unsigne
                         uint64_t *cycles)
 {
     struct worker_time now = poller->clock.now;
+    const uint64_t sent_bytes = counter_read(&poller->traffic->tx_bytes);
 
     poller_follow_link(poller);
     capture_frames(poller->tap, CAPTURE_RECEIVED, frames, count);
@@ -134,6 +144,10 @@ static void poller_turn(struct poller *poller, struct rte_mbuf **frames, unsigne
     if (count > 0 || served > 0)
         count_service_time(poller->counters, poller_count_busy(poller, cycles), served);
     counter_add(&poller->counters->bursts, count > 0);
+
+    const bool heavy = counter_read(&poller->traffic->tx_bytes) - sent_bytes >
+                       (uint64_t)count * HEAVY_BYTES_A_FRAME;
+    poller->burst_frames = heavy && count > 0 ? NET_BURST_BUSY : NET_BURST_MAX;
 
     /* What was served without a frame, a guest or a long reply, may well have more to come. */
     poller->turn_due_us = count == 0 && served > 0 ? 0 : now.monotonic_us + TURN_INTERVAL_US;
@@ -168,7 +182,7 @@ static void poller_step(struct poller *poller)
 
     poller_tell_time(poller, cycles);
     uint64_t now_us = poller->clock.now.monotonic_us;
-    unsigned count = port_receive(poller->queue, frames, NET_BURST_MAX);
+    unsigned count = port_receive(poller->queue, frames, poller->burst_frames);
     if (poller_take_guest_call(poller) || count > 0 || now_us >= poller->turn_due_us)
         poller_turn(poller, frames, count, &cycles);
     if (now_us >= poller->upkeep_due_us || (poller->upkeep_waiting && count == 0))

@@ -23,12 +23,14 @@ struct poller {
     struct worker_counters *counters;
     const struct port *port;
     struct port_queue *queue;
+    const struct port_counters *traffic; /* the queue's */
     struct capture_tap *tap;
     const struct net_device *link;
     struct net_device device; /* the link, seen through the tap; the worker sends on it */
     bool may_sleep;
     bool upkeep_waiting;
     uint32_t link_generation;
+    unsigned burst_frames; /* to ask for next */
     uint64_t turn_due_us;
     uint64_t upkeep_due_us;
     uint64_t worked_us; /* when a turn last had anything to do */

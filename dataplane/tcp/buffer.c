@@ -1,5 +1,6 @@
 #include "dataplane/tcp/buffer.h"
 
+#include <rte_ether.h>
 #include <rte_mbuf.h>
 
 bool tcp_mbufs_restock(struct tcp_stack *stack)
@@ -40,12 +41,23 @@ void tcp_mbufs_drain(struct tcp_stack *stack)
     stack->fresh_count = 0;
 }
 
+/* A long reply goes on in the next mbuf, which has gone cold while it waited for an ACK. */
+static void prefetch_next_payload(const struct tcp_stack *stack)
+{
+    if (stack->fresh_count == 0)
+        return;
+    const char *payload = tcp_mbuf_payload(stack->fresh[stack->fresh_count - 1]);
+    for (unsigned at = 0; at < RTE_ETHER_MTU; at += RTE_CACHE_LINE_SIZE)
+        __builtin_prefetch(payload + at, 1);
+}
+
 struct tcp_buffer *tcp_buffer_create(struct tcp_stack *stack, uint32_t sequence)
 {
     struct tcp_buffer filled = {.sequence = sequence};
     if (!tcp_buffer_fill(stack, &filled))
         return NULL;
     filled.room = filled.mbuf->buf_len - TCP_PAYLOAD_OFFSET;
+    prefetch_next_payload(stack);
 
     /* There are as many descriptions as the budget has mbufs. */
     struct tcp_buffer *buffer = stack->free_buffers;
