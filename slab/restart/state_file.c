@@ -17,6 +17,9 @@
 
 #include "slab/memory/layout.h"
 
+/* What Linux maps at one read fault. If it is set to less, the rest comes at its first use. */
+#define FAULT_AROUND_BYTES (64U << 10)
+
 uint64_t state_file_bytes(const struct store_params *params, uint64_t block_bytes)
 {
     const uint64_t page_bytes = layout_page_bytes(params) + sizeof(struct state_page);
@@ -74,10 +77,26 @@ static size_t sealed_bytes(int descriptor)
     return sealed ? (size_t)status.st_size : 0;
 }
 
-/* A read fault maps its neighbours too, and on tmpfs and hugetlbfs maps them for writing. */
-static bool populate(char *base, size_t bytes)
+/* As at a restart on tmpfs: the file has all of its pages, so no access can fail. */
+static bool is_whole_in_memory(const struct state_file *file)
 {
-    return madvise(base, bytes, MADV_POPULATE_READ) == 0 || memory_populate(base, bytes);
+    struct statfs system;
+    struct stat status;
+    return fstatfs(file->descriptor, &system) == 0 && system.f_type == TMPFS_MAGIC &&
+           fstat(file->descriptor, &status) == 0 && (uint64_t)status.st_blocks * 512 >= file->bytes;
+}
+
+/*
+ * A read fault maps its neighbours too, and on tmpfs and hugetlbfs maps them for writing. The
+ * advice reports a failure where a read would die of it, but takes twice as long.
+ */
+static bool populate(char *base, size_t bytes, bool whole)
+{
+    if (!whole)
+        return madvise(base, bytes, MADV_POPULATE_READ) == 0 || memory_populate(base, bytes);
+    for (size_t at = 0; at < bytes; at += FAULT_AROUND_BYTES)
+        (void)*(volatile const char *)(base + at);
+    return true;
 }
 
 /* Returns 0, or why not. */
@@ -95,10 +114,12 @@ static int map(struct state_file *file, int numa_node, bool on_hugetlbfs)
     madvise(base, file->bytes, MADV_HUGEPAGE);
 
     /* A full file system must show now, and not as a SIGBUS on a serving core. */
-    int failure = on_hugetlbfs ? 0 : posix_fallocate(file->descriptor, 0, (off_t)file->bytes);
+    const bool whole = is_whole_in_memory(file);
+    int failure =
+        on_hugetlbfs || whole ? 0 : posix_fallocate(file->descriptor, 0, (off_t)file->bytes);
     if (!failure && memory_populate(base, STATE_ALIGN_BYTES))
         memcpy(base, STATE_MAGIC, sizeof(STATE_MAGIC));
-    if (failure || !populate(base, file->bytes)) {
+    if (failure || !populate(base, file->bytes, whole)) {
         munmap(base, file->bytes);
         return failure ? failure : ENOSPC;
     }

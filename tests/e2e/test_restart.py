@@ -131,6 +131,20 @@ def test_a_start_without_room_to_grow_leaves_the_items(lab, link):
     assert contents(server.start()) == everything()
 
 
+def test_a_start_without_room_for_the_holes_of_a_sparse_file_leaves_the_items(lab, link):
+    path = mount(lab, "tmpfs", "size=80M")
+    server = link.appliance({"memory.state_file": path})
+    fill(server)
+    server.stop()
+    server.host.run("fallocate", "--dig-holes", path)
+    other = path.with_name("other")
+    other.write_bytes(bytes(20 << 20))
+    refused = server.host.run(*server.command(), check=False)
+    assert refused.returncode == 1 and "still holds its items" in refused.stderr
+    other.unlink()
+    assert contents(server.start()) == everything()
+
+
 def test_a_damaged_file_starts_empty_and_says_so(state_file, link):
     server = link.appliance({"memory.state_file": state_file})
     fill(server)
