@@ -22,6 +22,14 @@ def memcached_tool(server, *words):
     return server.network.client.run(MEMCACHED_TOOL, server.endpoint, *words, text=False).stdout
 
 
+def test_memcaslap_finds_every_value_as_it_set_it(appliance):
+    shown = appliance.network.client.run("memcaslap", "-s", f"{appliance.ip}:11211", "-T", 1,
+                                         "-c", 64, "-X", 32, "-v", 1, "-x", 20000).stdout
+    counts = dict(line.split(": ", 1) for line in shown.splitlines() if ": " in line)
+    assert counts["get_misses"] == counts["verify_misses"] == counts["verify_failed"] == "0"
+    assert appliance.stats()["get_hits"] >= int(counts["cmd_get"]) - 64 > 15000
+
+
 @pytest.mark.parametrize("flag", ["-a", "-b"], ids=["text", "binary"])
 def test_memccapable_passes_all_27(appliance, flag):
     shown = appliance.network.client.run("memccapable", flag, "-t", 30, "-h", appliance.ip).stdout
