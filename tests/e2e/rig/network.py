@@ -161,7 +161,7 @@ class Router(Network):
             self._delay.wait_for_log("ready")
             for interface in "all", "delay":
                 self.router.sysctl(f"net.ipv4.conf.{interface}.rp_filter", 0)
-            self.router.ip("link set delay txqueuelen 100000 up")
+            self.router.ip("link set delay txqueuelen 32767 up")  # the most that new kernels take
             for version, ip in ("-4", self.client_ip), ("-6", self.client_ip6):
                 self.router.run("ip", version, "route", "add", ip, "dev", "delay", "table", 1)
                 self.router.run("ip", version, "rule", "add", "iif", "server", "table", 1)
