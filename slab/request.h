@@ -137,7 +137,7 @@ struct store_write {
 /*
  * True if the key looks new, the index is nearly full, and the control thread is about to enlarge
  * it. A write now might evict an item with memory to spare, so a caller that can put it off to a
- * later turn should. It does not stay true for more than ten seconds.
+ * later turn should; each such call moves the resize on. It is true for ten seconds at most.
  */
 bool store_write_should_wait(struct store_core *core, const struct store_key *key);
 

@@ -83,6 +83,8 @@ void reclaim_note_flush(struct reclaim *reclaim);
 
 /* rehash.c. From each write: keeps the index's migration ahead of the writes. */
 void reclaim_note_write(struct reclaim *reclaim, struct memory_core *core);
+/* The same for a writer that waits for the index, which carries a slice each time that it asks. */
+void reclaim_hasten_index(struct reclaim *reclaim, struct memory_core *core);
 
 /* link.c: items into and out of the index, the policy's queues and the counters. */
 

@@ -51,9 +51,15 @@ bool rehash_upkeep(struct reclaim *reclaim, struct memory_core *core)
     return more;
 }
 
+void reclaim_hasten_index(struct reclaim *reclaim, struct memory_core *core)
+{
+    if (core_cache_has_room(core))
+        rehash_upkeep(reclaim, core);
+}
+
 void reclaim_note_write(struct reclaim *reclaim, struct memory_core *core)
 {
     if (unlikely(index_is_moving(reclaim->index)) &&
-        ++reclaim->cores[core->number].writes % WRITES_PER_SLICE == 0 && core_cache_has_room(core))
-        rehash_upkeep(reclaim, core);
+        ++reclaim->cores[core->number].writes % WRITES_PER_SLICE == 0)
+        reclaim_hasten_index(reclaim, core);
 }

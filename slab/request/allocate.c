@@ -36,8 +36,10 @@ bool store_write_should_wait(struct store_core *core, const struct store_key *ke
         core->crowded_since_ms = 0;
     else if (!core->crowded_since_ms)
         core->crowded_since_ms = now_ms;
-    if (core->crowded_since_ms && now_ms - core->crowded_since_ms < hold_ms_max(core))
+    if (core->crowded_since_ms && now_ms - core->crowded_since_ms < hold_ms_max(core)) {
+        reclaim_hasten_index(core->reclaim, &core->local);
         return true;
+    }
     /* A small index has less to spare between two checks. */
     const uint64_t capacity = acquire_load(&core->index->current)->key_capacity;
     core->writes_unchecked = (unsigned)RTE_MIN(capacity / 256 / core->local.memory->core_count,

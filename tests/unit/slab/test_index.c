@@ -200,6 +200,27 @@ static void writes_are_held_back_until_the_index_has_grown(void **state)
     cache_close(&cache);
 }
 
+/* A large index opens its new tables only as the old ones empty. Here no upkeep empties them. */
+static void a_writer_that_is_held_back_carries_the_keys_over(void **state)
+{
+    (void)state;
+    const uint64_t keys = 600000;
+    struct cache cache = cache_open(cache_params(128 * MIB, MIB));
+    struct test_key key;
+    uint64_t waits = 0;
+    for (uint64_t count = 0; count < keys; count++) {
+        while (store_write_should_wait(cache.core, cache_key(&cache, &key, count))) {
+            assert_true(++waits < keys);
+            store_maintain(cache.store);
+            cache_advance(&cache, 0);
+        }
+        cache_set(&cache, count, 1);
+    }
+    assert_true(waits > 1000);
+    assert_int_equal(cache_count(&cache, 0, keys), keys);
+    cache_close(&cache);
+}
+
 static void overwrites_need_no_table_lock(void **state)
 {
     (void)state;
@@ -248,6 +269,7 @@ int run_index_tests(void)
         cmocka_unit_test(full_cache_gets_a_tight_index),
         cmocka_unit_test(write_never_waits_for_the_control_thread),
         cmocka_unit_test(writes_are_held_back_until_the_index_has_grown),
+        cmocka_unit_test(a_writer_that_is_held_back_carries_the_keys_over),
         cmocka_unit_test(overwrites_need_no_table_lock),
         cmocka_unit_test(items_can_lie_beyond_32_gibibytes),
     };
