@@ -87,11 +87,12 @@ class Peer:
         words = [*self._generator(False), *flags(**{**self.defaults, **options})]
         return generator.paced(*self.network.client.command(*words, cpus=[self.bench.client_cpu]))
 
-    def fill(self, **data):
+    def fill(self, pipelined=True, **data):
         """Stores every key. Later loads use the same keys and sizes."""
         self.defaults.update(data)
         small = data.get("value_bytes", 0) <= 1024
-        self.load(fill=True, connections=8 if small else 2, pipeline=32 if small else 1)
+        self.load(fill=True, connections=8 if small else 2,
+                  pipeline=32 if small and pipelined else 1)
         with self.awake():
             time.sleep(self.settle_s)
         return self

@@ -4,7 +4,7 @@ from functools import partial
 
 from .table import Row
 
-FULL_CACHE_KEYS = 2_000_000  # of 100 bytes, into 64 MiB
+FULL_CACHE_KEYS = 1_000_000  # of 100 bytes, into 64 MiB
 
 
 def _trio(peers, megabytes=1024, **data):
@@ -29,9 +29,10 @@ def _rows(bench):
     with bench.peers() as peers:
         yield from _compare(bench, "ETC sizes", _trio(peers, etc=True))
     with bench.peers() as peers:
-        trio = _trio(peers, 64, keys=FULL_CACHE_KEYS, value_bytes=100)
+        # On one CPU, a full memcached refuses some of a flood of pipelined sets.
+        trio = _trio(peers, 64, pipelined=False, keys=FULL_CACHE_KEYS, value_bytes=100)
         yield from _compare(bench, "Sets into a full cache", trio, set_percent=100,
-                            keys=50 * FULL_CACHE_KEYS)
+                            keys=100 * FULL_CACHE_KEYS)
 
 
 def measure(bench):
