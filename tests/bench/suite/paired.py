@@ -2,8 +2,10 @@
 
 The two alternate in slices that are shorter than the drift. Each start of a process also brings its
 own luck, in where its memory lies, so the interval comes from the spread between several starts.
+The one that is started first can be a sixth slower for that alone, so each repeat has both orders.
 """
 
+import contextlib
 import dataclasses
 import math
 import statistics
@@ -34,7 +36,8 @@ class Comparison:
 
     def interval(self):
         """The ratio, and the bounds within which it lies with 95% confidence."""
-        logs = [math.log(ratio) for ratio in self.ratios]
+        logs = [math.log(first * second) / 2
+                for first, second in zip(self.ratios[::2], self.ratios[1::2])]
         mean, margin = statistics.mean(logs), math.inf
         if len(logs) > 1:
             t = T_95[min(len(logs) - 1, len(T_95)) - 1]
@@ -47,10 +50,12 @@ class Comparison:
                    f"{other_name}; paired {ratio:.3f}, {low:.3f} to {high:.3f}", self.other)
 
 
-def compare(starts, start_ours, start_other, scale=1):
+def compare(repeats, start_ours, start_other, scale=1):
     """Each `start_` is a context manager, which gives the function that runs a slice."""
     comparison = Comparison()
-    for _ in range(starts):
-        with start_ours() as ours, start_other() as other:
+    for step in (1, -1) * repeats:
+        with contextlib.ExitStack() as stack:
+            runs = [stack.enter_context(start()) for start in (start_ours, start_other)[::step]]
+            ours, other = runs[::step]
             comparison.add_start(lambda: ours() * scale, lambda: other() * scale)
     return comparison
