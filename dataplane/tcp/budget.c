@@ -2,6 +2,7 @@
 
 #include "dataplane/tcp/control.h"
 #include "dataplane/tcp/reassembly.h"
+#include "dataplane/tcp/upload.h"
 
 /*
  * What one connection may have in flight without mbufs, and what all that wait share. A block is
@@ -146,7 +147,7 @@ void tcp_budget_count_uploader(struct tcp_stack *stack, struct tcp_connection *c
 uint32_t tcp_budget_upload_window(const struct tcp_stack *stack,
                                   const struct tcp_connection *connection)
 {
-    uint32_t uploaders = tcp_max(tcp_max(stack->uploaders, stack->uploaders_before), 1);
+    uint32_t uploaders = tcp_max(tcp_upload_crowd(stack), 1);
     uint32_t path_us = tcp_min(connection->recovery.min_rtt_us, TCP_SECOND_US);
 
     return tcp_max((UPLOADS_QUEUED_BYTES + path_us * UPLOADS_BYTES_PER_US) / uploaders,
